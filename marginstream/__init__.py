@@ -1,0 +1,1 @@
+"""Real-time margin calls for a clearing house."""

@@ -1,0 +1,1 @@
+"""Each module has a Typer `app` and imports its heavy dependencies only when a command runs."""

@@ -1,0 +1,56 @@
+"""What every command's output has in common: formats, exit codes, tables and safe text."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from enum import StrEnum
+from typing import Annotated, NoReturn
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+# A pipe has no width, and a figure must never be cut to fit one.
+out = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+err = Console(highlight=False, markup=False, emoji=False, stderr=True)
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    jsonl = "jsonl"
+
+
+FormatOption = Annotated[
+    Format, typer.Option("--format", envvar="MARGINSTREAM_FORMAT", help="Tables for people, or JSON.")
+]
+
+
+def plain(text: object) -> str:
+    """Control characters are shown as escapes, so that a sender's text cannot drive the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def money(amount: Decimal | float) -> str:
+    return f"{amount:,.2f}"
+
+
+def table(title: str | None, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A column whose name starts with `>` is right-aligned. A Decimal is shown as money."""
+    result = Table(
+        title=title and Text(plain(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    for name in columns:
+        header = Text(plain(name.removeprefix(">")))
+        result.add_column(header, justify="right" if name.startswith(">") else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*(Text(money(cell) if isinstance(cell, Decimal) else plain(cell)) for cell in row))
+    return result
+
+
+def cannot_start(reason: object) -> NoReturn:
+    """Exit 2, with one line that says why."""
+    err.print(f"marginstream: {plain(reason)}", soft_wrap=True)
+    raise typer.Exit(2)

@@ -1,0 +1,1 @@
+"""The contract: events in, messages out, and the journal entry between them."""

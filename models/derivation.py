@@ -1,0 +1,170 @@
+"""How a member's figures were reached, in enough detail to redo them with a calculator.
+
+Within a commodity, money is in that commodity's currency. Elsewhere it is in Canadian dollars.
+"""
+
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from models.messages import Frozen, Statement
+from models.money import Money
+
+
+class PositionDetail(Frozen):
+    symbol: str
+    kind: Literal["future", "option", "bond"]
+    quantity: int
+    """Net contracts, or net face."""
+    contract_size: float | None = None
+    contracts: float
+    """In contracts of the commodity; an option counts by its delta."""
+    underlying_price: float
+    """A future's or a bond's own price."""
+    interval: float
+    mark: float | None = None
+    volatility: float | None = None
+    rate: float | None = None
+    days: int | None = None
+    """To an option's expiry."""
+    amount: Money | None = None
+    """A bond's net cash amount."""
+    duration: float | None = None
+    scan_range: Money
+    """Of the whole position, signed like it."""
+    losses: tuple[Money, ...]
+    """Weighted, one for each scenario."""
+    variation_margin: Money
+
+
+class ScenarioRow(Frozen):
+    number: int
+    price_move: float
+    """In scan ranges."""
+    volatility_move: float
+    weight: float
+    loss: Money
+    active: bool
+
+
+class SpreadFormed(Frozen):
+    legs: dict[str, float]
+    """Empty for the plain charge on what the listed spreads leave."""
+    count: float
+    charge_each: Money
+    charge: Money
+
+
+class CreditFormed(Frozen):
+    priority: int
+    legs: dict[str, float]
+    count: float
+    credit_rate: float
+    contracts_used: float
+    risk_per_contract: float
+    credit: Money
+
+
+class CommodityDetail(Frozen):
+    commodity: str
+    currency: str
+    exchange_rate: float
+    positions: tuple[PositionDetail, ...]
+    scenarios: tuple[ScenarioRow, ...]
+    net_contracts: float
+    """N: with options."""
+    spreadable_contracts: float
+    """F: futures or bonds only."""
+    spreads: tuple[SpreadFormed, ...]
+    credits: tuple[CreditFormed, ...]
+    scan_risk: Money
+    intra_charge: Money
+    inter_credit: Money
+    short_option_minimum: Money
+    initial_margin: Money
+
+
+class LegDetail(Frozen):
+    trade: str
+    leg: Literal["cash", "open", "close"]
+    symbol: str
+    face: int
+    """Negative for a sale."""
+    amount: Money
+    settles: date
+    rate_range: Money | None = None
+    """A closing repo leg's."""
+
+
+class MismatchDetail(Frozen):
+    """Each term is M: initial plus variation margin of those legs alone."""
+
+    buys_today: Money
+    sells_today: Money
+    from_tomorrow: Money
+    buys_tomorrow: Money
+    sells_both_days: Money
+    after_tomorrow: Money
+    all_legs: Money
+    a: Money
+    b: Money
+    exposure: Money
+
+
+class AccountDetail(Frozen):
+    account: str
+    commodities: tuple[CommodityDetail, ...]
+    legs: tuple[LegDetail, ...]
+    mismatch: MismatchDetail | None
+    repo_rate_margin: Money
+    initial_margin: Money
+    variation_margin: Money
+    margin_fund: Money
+
+
+class Tranche(Frozen):
+    contracts: float
+    extra_days: int
+    risk: Money
+    """R of the whole netted book at this horizon."""
+    add_on: Money
+
+
+class ConcentrationDetail(Frozen):
+    commodity: str
+    currency: str
+    net_contracts: float
+    threshold: float
+    liquidation_days: int
+    tranches: tuple[Tranche, ...]
+    """The first has no extra days."""
+    add_on: Money
+    """In Canadian dollars."""
+
+
+class HoldingDetail(Frozen):
+    """Collateral, or a failed delivery."""
+
+    asset: str
+    quantity: Decimal
+    market_value: Money
+    factor: Decimal
+    """1 − haircut, or the ratio held against a failed delivery."""
+    value: Money
+
+
+class Derivation(Frozen):
+    statement: Statement
+    """In the full form."""
+    capital: Money | None
+    threshold: Money
+    uncalled: Money
+    waived: Money
+    """Cancelled by an operator since the last scheduled call, and so left out of the threshold test."""
+    mismatch_measured: Money | None
+    """Today's figure, between its measurement and its call."""
+    accounts: tuple[AccountDetail, ...]
+    concentration: tuple[ConcentrationDetail, ...]
+    collateral: tuple[HoldingDetail, ...]
+    clearing_deposits: tuple[HoldingDetail, ...]
+    failed_deliveries: tuple[HoldingDetail, ...]

@@ -1,0 +1,99 @@
+"""What can be traded, pledged or used as an underlying."""
+
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from models.fields import (
+    Amount,
+    Currency,
+    Day,
+    Fraction,
+    Interval,
+    Name,
+    Rate,
+    ReferenceEvent,
+    Size,
+    Volatility,
+)
+
+Issuer = Literal["federal", "provincial", "us_treasury"]
+Rating = Literal[
+    "AAA", "AA+", "AA", "AA-", "A+", "A", "A-", "BBB+", "BBB", "BBB-", "BB+", "BB", "BB-",
+    "B+", "B", "B-", "CCC+", "CCC", "CCC-", "CC", "C", "D",
+]  # fmt: skip
+
+
+class BaseInstrument(ReferenceEvent):
+    type: Literal["instrument"] = "instrument"
+    symbol: Name
+
+
+class Underlying(BaseInstrument):
+    commodity: Name
+    margin_interval: Interval
+    """At the commodity's own liquidation days."""
+    historical_volatility: Volatility | None = None
+    """Values its options when no listed option gives a volatility."""
+    otc_eligible: bool = True
+    """Whether OTC options on it can be cleared."""
+
+
+class Spot(Underlying):
+    """A share, an index or a currency."""
+
+    kind: Literal["spot"] = "spot"
+    dividend_yield: Rate = Decimal(0)
+    liquidity_interval: Fraction = Decimal(0)
+    """Added to the interval of physically settled OTC options."""
+
+
+class Future(Underlying):
+    """A futures contract."""
+
+    kind: Literal["future"] = "future"
+    expiry: Day
+    contract_size: Size
+
+
+class Option(BaseInstrument):
+    """A listed or OTC option on a spot or a future."""
+
+    kind: Literal["option"] = "option"
+    underlying: Name
+    right: Literal["call", "put"]
+    strike: Size
+    expiry: Day
+    style: Literal["american", "european"]
+    contract_size: Size
+    otc: bool = False
+    settlement: Literal["physical", "cash"] = "physical"
+
+
+class Bond(BaseInstrument):
+    """A bond or a bill. An eligibility criterion is checked only where its field is given."""
+
+    kind: Literal["bond"] = "bond"
+    issuer: Issuer
+    coupon: Fraction
+    """A year, paid in two halves; 0 for a bill."""
+    maturity: Day
+    currency: Currency | None = None
+    """USD for `us_treasury`, otherwise CAD."""
+    outstanding: Amount | None = None
+    """Face outstanding, net of strips and buybacks."""
+    coupon_type: Literal["fixed", "real_return", "step_up", "zero", "floating"] | None = None
+    repaid_at_maturity: bool | None = None
+    """False for a callable or amortising bond."""
+    issuer_accepted: bool | None = None
+    """Whether the clearing house accepts this province or Crown corporation."""
+    ratings: Annotated[tuple[Rating, ...], Field(max_length=10)] | None = None
+    """One for each agency."""
+
+    @property
+    def denomination(self) -> str:
+        return self.currency or ("USD" if self.issuer == "us_treasury" else "CAD")
+
+
+Instrument = Spot | Future | Option | Bond

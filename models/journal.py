@@ -1,0 +1,43 @@
+"""The journal entry: all that the engine is ever told."""
+
+from typing import Literal
+from zlib import crc32
+
+import msgspec
+
+SLOTS = 64
+
+
+class Entry(msgspec.Struct, array_like=True, gc=False):
+    """One input record with its place in the order, or a mark that the sequencer made."""
+
+    sequence: int
+    """From 1, without gaps."""
+    clock: int
+    """The instant at which it is applied; 0 until a valid event has started the clock."""
+    member: str
+    """Set when only that member's shard needs to decode the body."""
+    origin: str
+    """A file's name, or a topic and partition such as `margin.trades[0]`."""
+    offset: int
+    """The line, row or Kafka offset."""
+    body: bytes
+    verdict: Literal["", "too_large", "from_the_future"] = ""
+    """A refusal that the body and the clock alone would not reproduce."""
+    kind: Literal["event", "pulse", "barrier"] = "event"
+    """A pulse makes changed statements go out. A barrier means nothing to the engine."""
+
+
+def slot_of(member: str) -> int:
+    return crc32(member.encode()) % SLOTS
+
+
+class Shard(msgspec.Struct, frozen=True):
+    """One of `count` engines that divide the members among them."""
+
+    index: int = 0
+    count: int = 1
+
+    def owns(self, member: str | None) -> bool:
+        """Shard 0 speaks for what concerns no member."""
+        return (slot_of(member) % self.count if member else 0) == self.index

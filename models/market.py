@@ -1,0 +1,51 @@
+"""Prices, the curve and the passing of time."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from models.fields import BaseEvent, Days, Name, PriceLevel, Rate, Volatility, Years
+
+
+class Price(BaseEvent):
+    """The latest price of an instrument, or of a currency such as USDCAD."""
+
+    type: Literal["price"] = "price"
+    symbol: Name
+    price: PriceLevel
+    """Clean and per 100 for a bond. Only a future's may be negative."""
+    volatility: Volatility | None = None
+    """A listed option's; implied from the price if left out."""
+    duration: Years | None = None
+    """A bond's; computed if left out."""
+    confirmed: bool = False
+    """Passes the price band."""
+
+
+class CurvePoint(BaseModel):
+    """A continuously compounded rate for a term."""
+
+    model_config = ConfigDict(frozen=True)
+
+    days: Days
+    rate: Rate
+
+
+class Curve(BaseEvent):
+    """The overnight index swap curve."""
+
+    type: Literal["curve"] = "curve"
+    points: Annotated[tuple[CurvePoint, ...], Field(min_length=1, max_length=1000)]
+
+    @field_validator("points")
+    @classmethod
+    def _by_days(cls, points: tuple[CurvePoint, ...]) -> tuple[CurvePoint, ...]:
+        if len({point.days for point in points}) < len(points):
+            raise ValueError("two points have the same days")
+        return tuple(sorted(points, key=lambda point: point.days))
+
+
+class Clock(BaseEvent):
+    """Moves event time forward and does nothing else."""
+
+    type: Literal["clock"] = "clock"

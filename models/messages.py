@@ -1,0 +1,171 @@
+"""What goes out. Money is in Canadian dollars."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
+
+from models.money import Money
+
+MAX_ORIGINAL_BYTES = 4096
+
+CallKind = Literal["intraday", "end_of_day", "capital", "mismatch", "discretionary", "clearing_fund"]
+CallTrigger = Literal["threshold", "schedule", "operator"]
+CallStatus = Literal["issued", "met", "overdue", "cancelled"]
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class BaseMessage(Frozen):
+    type: str
+    id: str
+    """`sequence-member-ordinal`, so a replay gives the same one."""
+    time: AwareDatetime
+    sequence: int
+    """The journal entry that produced it."""
+
+
+class Figures(Frozen):
+    """A member's requirement and what it is made of."""
+
+    initial_margin: Money
+    variation_margin: Money
+    concentration: Money
+    margin_fund: Money
+    cash_owed: Money
+    losses: Money
+    otc_premium: Money
+    unsettled_items: Money
+    discretionary: Money
+    capital_charge: Money
+    mismatch_charge: Money
+    difference_fund: Money
+    requirement: Money
+    collateral: Money
+    shortfall: Money
+    outstanding: Money
+    capital_shortfall: Money
+
+
+class Cause(Frozen):
+    """The event or timetable entry that was being applied."""
+
+    kind: Literal["event", "timetable"]
+    name: str
+    """The event's type, or the timetable entry's name."""
+    event_id: str | None = None
+    sequence: int
+    """The journal entry that holds the event, or that brought the clock to the timetable entry."""
+
+
+class Call(BaseMessage):
+    """A demand for collateral. Sent again under the same `call_id` whenever it changes."""
+
+    type: Literal["call"] = "call"
+    call_id: str
+    member: str
+    kind: CallKind
+    trigger: CallTrigger
+    due: AwareDatetime
+    charge: Money
+    amount: Money
+    outstanding: Money
+    status: CallStatus
+    cause: Cause
+    breakdown: Figures | None = None
+    """As it stood when the call was issued. A clearing fund call has none."""
+    updated: AwareDatetime | None = None
+    """When it changed; `time` stays the time of issue."""
+    reason: str | None = None
+    """The operator's, for a discretionary or a cancelled call."""
+    operator: str | None = None
+
+
+class CashDue(BaseMessage):
+    """At the close: what the member must pay in cash, or will be paid if negative."""
+
+    type: Literal["cash_due"] = "cash_due"
+    member: str
+    business_date: date
+    amount: Money
+    due: AwareDatetime
+
+
+class CommodityMargin(Frozen):
+    commodity: str
+    scan_risk: Money
+    active_scenario: int
+    intra_charge: Money
+    inter_credit: Money
+    short_option_minimum: Money
+    initial_margin: Money
+
+
+class AccountMargin(Frozen):
+    account: str
+    initial_margin: Money
+    variation_margin: Money
+    repo_rate_margin: Money
+    commodities: tuple[CommodityMargin, ...]
+
+
+class Statement(Figures, BaseMessage):
+    """Where a member stands. Only the full form has `mismatch_exposure` and `accounts`."""
+
+    type: Literal["statement"] = "statement"
+    member: str
+    business_date: date
+    closing: bool = False
+    parked: int
+    """Its events that are waiting, and so carry no margin yet."""
+    clearing_deposits: Money
+    """After haircuts. They do not count as collateral."""
+    mismatch_exposure: Money | None = None
+    accounts: tuple[AccountMargin, ...] | None = None
+
+
+class Alert(BaseMessage):
+    """Something to look at. A condition, known by kind, member and subject, is sent as it begins and ends."""
+
+    type: Literal["alert"] = "alert"
+    kind: str
+    state: Literal["began", "ended", "noted"]
+    """`noted` is a single fact, which has no end."""
+    member: str | None = None
+    subject: str
+    """The symbol, event or field concerned; empty if it is the member itself."""
+    message: str
+
+
+class Reject(BaseMessage):
+    """An input that changed nothing."""
+
+    type: Literal["reject"] = "reject"
+    reason: str
+    message: str
+    member: str | None = None
+    event_id: str | None = None
+    source: str
+    """`file:line` or `topic[partition]:offset`."""
+    original: str
+    """The first 4,096 bytes; any that are not UTF-8 are written as \\xNN."""
+
+
+Message = Call | CashDue | Statement | Alert | Reject
+
+MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+
+# Topic names without their prefix, by message type.
+OUTPUT_TOPICS = {
+    "call": "calls",
+    "cash_due": "calls",
+    "statement": "statements",
+    "alert": "alerts",
+    "reject": "rejects",
+}
+
+
+def encode(message: BaseModel) -> bytes:
+    return message.__pydantic_serializer__.to_json(message, exclude_none=True)

@@ -1,0 +1,32 @@
+"""Money is summed as whole micro-dollars and shown as dollars and cents."""
+
+from decimal import ROUND_HALF_EVEN, Decimal
+from typing import Annotated
+
+from pydantic import PlainSerializer, WithJsonSchema
+
+DOLLAR = 1_000_000
+CENT = 10_000
+
+# The largest amount, balance or gross exposure, in dollars. Nine of them fit a 64-bit sum of micros.
+CEILING = 10**12
+
+Money = Annotated[
+    Decimal,
+    PlainSerializer(lambda amount: f"{amount:.2f}", when_used="json"),
+    WithJsonSchema({"type": "string", "pattern": r"^-?\d+\.\d{2}$"}),
+]
+
+
+def to_micros(dollars: Decimal) -> int:
+    return int((dollars * DOLLAR).to_integral_value(ROUND_HALF_EVEN))
+
+
+def whole_cents(micros: int) -> int:
+    """The nearest cent, still in micros. A half goes away from zero, so both sides of a trade agree."""
+    rounded = (abs(micros) + CENT // 2) // CENT * CENT
+    return rounded if micros >= 0 else -rounded
+
+
+def to_dollars(micros: int) -> Decimal:
+    return Decimal(whole_cents(micros) // CENT).scaleb(-2)

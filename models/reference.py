@@ -1,0 +1,124 @@
+"""Reference events other than rules, instruments and scenarios."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from models.fields import (
+    Amount,
+    Count,
+    Currency,
+    Fraction,
+    Interval,
+    LiquidationDays,
+    Multiple,
+    Name,
+    Part,
+    Ratio,
+    ReferenceEvent,
+    SignedAmount,
+    Size,
+    Text,
+    WarningLevel,
+    Years,
+)
+from models.instruments import Issuer
+
+AssetClass = Literal["equity", "index", "rate", "bond", "fx", "other"]
+Legs = Annotated[dict[Name, Ratio], Field(min_length=2, max_length=8)]
+Charge = Annotated[Decimal, Field(ge=0, le=10**8)]
+
+
+class Profile(Part):
+    """What is on file about a member."""
+
+    name: Text | None = None
+    group: Name | None = None
+    """Affiliates share a group, and their stress deficits add up."""
+    capital: SignedAmount | None = None
+    """Net allowable assets, or a bank's tier 1 capital."""
+    early_warning: WarningLevel | None = None
+    """The regulator's level; 0 for none."""
+    threshold_amount: Amount | None = None
+    threshold_ratio: Multiple | None = None
+    base_deposit: Amount | None = None
+    """The fixed part of its clearing fund deposit."""
+
+
+class Member(ReferenceEvent, Profile):
+    """Admits a member, or changes the fields that it names. A null clears one."""
+
+    type: Literal["member"] = "member"
+    member: Name
+
+
+class Spread(Part):
+    """A listed spread or butterfly within one commodity."""
+
+    legs: Legs
+    """Signed ratios, by expiry month (YYYY-MM) or bond symbol."""
+    charge: Charge
+
+
+class Bucket(Part):
+    """One issuer's bonds with from_years < days to maturity / 365 ≤ to_years."""
+
+    issuer: Issuer
+    from_years: Years
+    to_years: Years
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.to_years <= self.from_years:
+            raise ValueError("to_years must be above from_years")
+        return self
+
+
+class Commodity(ReferenceEvent):
+    """Everything on one ultimate underlying, or one bond bucket."""
+
+    type: Literal["commodity"] = "commodity"
+    commodity: Name
+    asset_class: AssetClass
+    contract_size: Size
+    currency: Currency = "CAD"
+    liquidation_days: LiquidationDays = 2
+    volatility_scan_range: Fraction = Decimal(0)
+    """Above 0, the grid has 16 scenarios."""
+    short_option_minimum: Fraction = Decimal(0)
+    """Of the price scan range."""
+    spread_charge: Charge = Decimal(0)
+    spreads: Annotated[tuple[Spread, ...], Field(max_length=1000)] | None = None
+    concentration_threshold: Size | None = None
+    """Contracts that can be closed out in a day."""
+    bucket: Bucket | None = None
+    margin_interval: Interval | None = None
+    """A bucket's; interpolated from its neighbours if left out."""
+
+    @model_validator(mode="after")
+    def _fits_a_bucket(self) -> Self:
+        if self.bucket is None and self.margin_interval is not None:
+            raise ValueError("margin_interval is for bond buckets; a spot or a future carries its own")
+        if self.bucket is not None and self.bucket.issuer != "us_treasury" and self.currency != "CAD":
+            raise ValueError("currency must be CAD in a bucket of Canadian bonds")
+        return self
+
+
+class InterSpread(ReferenceEvent):
+    """A credit for offsetting positions in different commodities."""
+
+    type: Literal["inter_spread"] = "inter_spread"
+    priority: Count
+    """Its identity. The lowest forms first."""
+    legs: Legs
+    """Signed ratios, by commodity."""
+    credit_rate: Fraction
+
+
+class Haircut(ReferenceEvent):
+    """The part of a security's market value that does not count as collateral."""
+
+    type: Literal["haircut"] = "haircut"
+    symbol: Name
+    haircut: Fraction

@@ -1,0 +1,92 @@
+"""The house's parameters, and the event that changes them."""
+
+from datetime import time
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from models.fields import Amount, Count, Day, Fraction, LiquidationDays, Multiple, Part, ReferenceEvent
+from models.instruments import Rating
+
+
+def _local(at: time) -> time:
+    if at.tzinfo is not None:
+        raise ValueError("a time of day is Toronto's and takes no offset")
+    return at
+
+
+TimeOfDay = Annotated[time, AfterValidator(_local)]
+
+
+class Parameters(Part):
+    """Every parameter, with the methodology's default."""
+
+    threshold_amount: Amount = Decimal(250_000)
+    """An intraday call is made at once when the uncalled shortfall reaches this and the ratio below."""
+    threshold_ratio: Multiple = Decimal("0.25")
+    """Of initial margin."""
+    minimum_call: Amount = Decimal(1)
+    """A smaller charge makes no call."""
+    call_minutes: Annotated[Count, Field(le=10_080)] = 60
+    """Time allowed to meet an intraday or discretionary call."""
+    repo_margin_interval: Fraction = Decimal(0)
+    option_mark: Literal["published", "model"] = "published"
+    otc_liquidation_days: LiquidationDays = 5
+    extreme_move: Annotated[Decimal, Field(ge=0, le=3)] = Decimal(2)
+    """The last two scenarios' price move, in scan ranges."""
+    extreme_weight: Fraction = Decimal("0.35")
+    concentration_days: Annotated[LiquidationDays, Field(le=30)] = 30
+    """The most extra days that a concentration tranche is given."""
+    price_band: Multiple = Decimal(5)
+    """In margin intervals; a larger jump is held back."""
+    stale_minutes: Annotated[Count, Field(le=10_080)] = 60
+    """Market time without a price before its holders get an alert; 0 for never."""
+    unsettled_ratio: Annotated[Decimal, Field(ge=0, le=3)] = Decimal("1.05")
+    """Of the market value of failed deliveries."""
+    share_haircut: Fraction = Decimal("0.5")
+    """For a Canadian share with no haircut on file."""
+    pledge_limit: Amount = Decimal(250_000_000)
+    """Face of one bond issue, across the whole house."""
+    pledge_ratio: Fraction = Decimal("0.1")
+    """Of the issue's amount outstanding."""
+    cash_notice_amount: Amount = Decimal(2_000_000)
+    """Cash movements from this size need two business days' notice."""
+    minimum_outstanding: Amount = Decimal(250_000_000)
+    """For a bond to be cleared."""
+    canada_rating: Rating = "AAA"
+    rating_notches: Count = 6
+    """How far below Canada a provincial bond's second-highest rating may be."""
+    repo_days: Count = 365
+    """The longest repo."""
+    stress_factor: Annotated[Decimal, Field(ge=1, le=20)] = Decimal("1.5")
+    """Multiplies every margin interval in the stress margin."""
+    clearing_fund_days: Annotated[Count, Field(ge=1, le=1000)] = 60
+    """Business days over which uncovered residual risk is averaged."""
+    parked_limit: Count = 100_000
+    """Events parked at once for the house, and for each of the 64 slots that members hash to."""
+    holidays: Annotated[tuple[Day, ...], Field(max_length=2000)] = ()
+    """Weekdays on which the market is closed. The list replaces the one before."""
+    bank_holidays: Annotated[tuple[Day, ...], Field(max_length=2000)] = ()
+    """Days on which the market is open and the banks are closed."""
+
+    opening_time: TimeOfDay = time(7, 45)
+    capital_time: TimeOfDay = time(9, 30)
+    capital_due: TimeOfDay = time(12)
+    morning_call_time: TimeOfDay = time(10, 30)
+    afternoon_call_time: TimeOfDay = time(13, 15)
+    mismatch_time: TimeOfDay = time(13, 45)
+    mismatch_due: TimeOfDay = time(14, 45)
+    close_time: TimeOfDay = time(17, 30)
+    roll_time: TimeOfDay = time(19)
+    market_open: TimeOfDay = time(9, 30)
+    market_close: TimeOfDay = time(16)
+    cash_cutoff: TimeOfDay = time(14, 45)
+    securities_cutoff: TimeOfDay = time(15, 30)
+    corrections_cutoff: TimeOfDay = time(17, 30)
+
+
+class Rules(ReferenceEvent, Parameters):
+    """Changes the parameters that it names and leaves the others."""
+
+    type: Literal["rules"] = "rules"

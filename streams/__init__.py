@@ -1,0 +1,1 @@
+"""Kafka, Redis and the agents that carry the journal through the engine."""
