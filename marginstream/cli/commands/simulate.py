@@ -1,0 +1,113 @@
+"""`marginstream simulate`: a seeded book and its days, as an event file."""
+
+import gzip
+import os
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from datetime import datetime
+from enum import StrEnum
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Annotated, Any, BinaryIO
+
+import typer
+
+from marginstream.cli.output import cannot_start, err
+from marginstream.simulation.plan import PRESETS
+
+app = typer.Typer()
+
+
+class Preset(StrEnum):
+    small = "small"
+    demo = "demo"
+    standard = "standard"
+    large = "large"
+
+
+def _size(help: str) -> Any:
+    return typer.Option(help=help, show_default=False, rich_help_panel="Instead of the preset's")
+
+
+@app.command()
+def simulate(
+    preset: Annotated[
+        Preset,
+        typer.Option(
+            help="small: 8 members. demo: the demo's day. standard: 50 members and 200,000 positions. "
+            "large: ten times that."
+        ),
+    ] = Preset.small,
+    seed: Annotated[int, typer.Option(help="The same seed and sizes give the same file.")] = 1,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write here, not to standard output. A .gz name is compressed."),
+    ] = None,
+    days: Annotated[int | None, _size("Business days.")] = None,
+    start: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="The first day.", rich_help_panel="Instead of the preset's"),
+    ] = None,
+    events: Annotated[int | None, _size("Trades and ticks a day.")] = None,
+    tick_share: Annotated[float | None, _size("The fraction of those that are ticks.")] = None,
+    members: Annotated[int | None, _size("Clearing members.")] = None,
+    accounts: Annotated[int | None, _size("Accounts of each member.")] = None,
+    commodities: Annotated[int | None, _size("Four futures products, six bond buckets, then shares.")] = None,
+    series: Annotated[int | None, _size("American option series.")] = None,
+    positions: Annotated[int | None, _size("Futures and options positions at the opening.")] = None,
+    bond_legs: Annotated[int | None, _size("Open legs of repos and bond trades.")] = None,
+    crash: Annotated[bool | None, _size("Whether the 1987 fall happens, at 11:00 on the first day.")] = None,
+) -> None:
+    """Write a simulated book and its trading days as an event file."""
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    from marginstream.simulation.simulation import Simulation
+
+    changes: dict[str, Any] = {
+        "seed": seed,
+        "days": days,
+        "start": start and start.date(),
+        "events": events,
+        "tick_share": tick_share,
+        "members": members,
+        "accounts": accounts,
+        "commodities": commodities,
+        "series": series,
+        "positions": positions,
+        "bond_legs": bond_legs,
+        "crash": crash,
+    }
+    try:
+        plan = replace(
+            PRESETS[preset], **{name: value for name, value in changes.items() if value is not None}
+        )
+    except ValueError as error:
+        cannot_start(error)
+
+    hidden = not err.is_terminal or (output is None and sys.stdout.isatty())
+    columns = SpinnerColumn(), TextColumn("{task.completed:,} events"), TimeElapsedColumn()
+    progress = Progress(*columns, console=err, transient=True, disable=hidden, redirect_stdout=False)
+    written = 0
+    try:
+        with _open(output) as file, progress:
+            task = progress.add_task("", total=None)
+            for written, line in enumerate(Simulation(plan), 1):
+                file.write(line + b"\n")
+                if written % 10_000 == 0:
+                    progress.update(task, completed=written)
+            file.flush()
+    except BrokenPipeError:  # the reader, `head` say, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        cannot_start(f"cannot write {output or 'standard output'}: {error.strerror}")
+    if output:
+        err.print(f"Wrote {written:,} events to {output}", soft_wrap=True)
+
+
+def _open(output: Path | None) -> AbstractContextManager[BinaryIO | BufferedIOBase]:
+    if output is None:
+        return nullcontext(sys.stdout.buffer)
+    if output.suffix == ".gz":
+        return gzip.GzipFile(output, "wb", compresslevel=3, mtime=0)
+    return output.open("wb")

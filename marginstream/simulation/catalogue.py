@@ -1,0 +1,195 @@
+"""What the house clears: futures like CDCC's, federal bonds, invented shares, and options."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+from itertools import pairwise
+from random import Random
+from typing import NamedTuple
+
+from marginstream.simulation.calendar import next_expiry, third_friday
+from marginstream.simulation.plan import FIXED_COMMODITIES, Plan
+from marginstream.simulation.products import Bond, Fields, Quoted, Series, Underlying
+
+INDEX_FALL = -0.1151
+OPTION_MONTHS = 5
+SHORT_OPTION_MINIMUM = 0.05
+
+
+class _Futures(NamedTuple):
+    commodity: str
+    root: str
+    asset_class: str
+    size: int
+    price: float
+    interval: float
+    spread_charge: int
+    quarters: int
+    fall: float
+
+
+class _Bucket(NamedTuple):
+    from_years: int
+    to_years: int
+    interval: float
+    fall: float
+
+    @property
+    def name(self) -> str:
+        return f"GOC-{self.from_years}-{self.to_years}"
+
+
+# The falls are those of CDCC's 1987 scenario (notice 2014-219). It has no CGF, which moves like its bucket.
+# There are as many futures as fixed commodities, which makes one underlying for each commodity.
+_FUTURES = (
+    _Futures("TSX60", "SXF", "index", 200, 1500, 0.05, 900, 2, INDEX_FALL),
+    _Futures("BAX", "BAX", "rate", 2500, 97.3, 0.002, 240, 4, -0.0014),
+    _Futures("CGB", "CGB", "bond", 1000, 121, 0.019, 200, 2, 0.034),
+    _Futures("CGF", "CGF", "bond", 1000, 113, 0.01, 150, 2, 0.017657),
+)
+_BUCKETS = (
+    _Bucket(0, 1, 0.0009, 0.010164),
+    _Bucket(1, 3, 0.0019, 0.01466),
+    _Bucket(3, 5, 0.0021, 0.017657),
+    _Bucket(5, 10, 0.0022, 0.023651),
+    _Bucket(10, 20, 0.002, 0.02176),
+    _Bucket(20, 35, 0.0017, 0.024687),
+)
+_INTER_SPREADS = (
+    ({"CGB": 1, "CGF": -2}, 0.7),
+    ({"CGB": 2, "GOC-5-10": -3}, 0.6),
+    ({"CGB": 1, "BAX": -5}, 0.35),
+    ({"GOC-3-5": 2, "GOC-5-10": -1}, 0.8),
+    ({"GOC-10-20": 3, "GOC-20-35": -2}, 0.75),
+)
+
+
+class Catalogue:
+    def __init__(self, plan: Plan, first_day: date, last_day: date, random: Random) -> None:
+        self.shares = [_share(n + 1, random) for n in range(plan.commodities - FIXED_COMMODITIES)]
+        self.futures = [future for product in _FUTURES for future in _futures(product, first_day)]
+        self.bonds = [bond for bucket in _BUCKETS for bond in _bonds(bucket, first_day, last_day, random)]
+        self.underlyings = self.shares + self.futures
+        self.quoted: list[Quoted] = [*self.underlyings, *self.bonds]
+        each, left_over = divmod(plan.series, len(self.underlyings))
+        for n, underlying in enumerate(self.underlyings):
+            _list_options(underlying, each + (n < left_over), first_day)
+
+    def series(self) -> Iterator[Series]:
+        return (series for underlying in self.underlyings for series in underlying.options)
+
+    def listings(self, thresholds: Mapping[str, int]) -> Iterator[Fields]:
+        yield from self.commodities(thresholds)
+        for priority, (legs, credit) in enumerate(_INTER_SPREADS, 1):
+            yield {"type": "inter_spread", "priority": priority, "legs": legs, "credit_rate": credit}
+        yield from (underlying.listing() for underlying in self.underlyings)
+        for bond in self.bonds:
+            yield bond.listing()
+            yield {"type": "haircut", "symbol": bond.symbol, "haircut": haircut(bond)}
+        yield from (series.listing() for series in self.series())
+
+    def commodities(self, thresholds: Mapping[str, int]) -> Iterator[Fields]:
+        for name, terms in self._terms():
+            limit = {"concentration_threshold": thresholds[name]} if name in thresholds else {}
+            yield {"type": "commodity", "commodity": name, **terms, **limit}
+
+    def relist(self, today: date, thresholds: Mapping[str, int]) -> Iterator[Fields]:
+        """Replaces each contract that has expired with the next one of its cycle."""
+        quarters = {product.root: product.quarters for product in _FUTURES}
+        expired = [
+            (future, future.expiry) for future in self.futures if future.expiry and future.expiry < today
+        ]
+        for future, expiry in expired:
+            future.expiry = third_friday(expiry, 3 * quarters[future.root])
+            yield future.listing()
+            yield future.quote()
+        if expired:
+            yield from self.commodities(thresholds)  # listed spreads name their months
+        for series in self.series():
+            if series.expiry < today:
+                series.open(series.underlying.expiry or third_friday(series.expiry, OPTION_MONTHS))
+                yield series.listing()
+                yield series.quote(today)
+
+    def _terms(self) -> Iterator[tuple[str, Fields]]:
+        minimum = {"short_option_minimum": SHORT_OPTION_MINIMUM}
+        for product in _FUTURES:
+            months = sorted(
+                f"{future.expiry:%Y-%m}" for future in self.futures if future.root == product.root
+            )
+            flies = [{a: 1, b: -2, c: 1} for a, b, c in zip(months, months[1:], months[2:], strict=False)]
+            spreads = [{"legs": legs, "charge": product.spread_charge // 2} for legs in flies] + [
+                {"legs": {near: 1, far: -1}, "charge": product.spread_charge * 7 // 10}
+                for near, far in pairwise(months)
+            ]
+            terms = {"asset_class": product.asset_class, "contract_size": product.size, **minimum}
+            yield product.commodity, {**terms, "spread_charge": product.spread_charge, "spreads": spreads}
+        for bucket in _BUCKETS:
+            span = {"issuer": "federal", "from_years": bucket.from_years, "to_years": bucket.to_years}
+            terms = {"asset_class": "bond", "contract_size": 100_000, "spread_charge": 120}
+            yield bucket.name, {**terms, "bucket": span, "margin_interval": bucket.interval}
+        for share in self.shares:
+            yield share.commodity, {"asset_class": "equity", "contract_size": share.size, **minimum}
+
+
+def haircut(bond: Bond) -> float:
+    return round(0.005 + bond.interval, 3)
+
+
+def _share(number: int, random: Random) -> Underlying:
+    interval = round(random.uniform(0.05, 0.13), 4)
+    return Underlying(
+        root=f"SH{number:03}",
+        commodity=f"SH{number:03}",
+        price=round(random.uniform(20, 180), 2),
+        interval=interval,
+        factor="equity",
+        correlation=0.6,
+        fall=INDEX_FALL * (0.3 + interval / 0.12),
+        size=100,
+        dividend_yield=random.choice((0, 0.01, 0.025, 0.04)),
+    )
+
+
+def _futures(product: _Futures, today: date) -> Iterator[Underlying]:
+    for quarter in range(product.quarters):
+        yield Underlying(
+            root=product.root,
+            commodity=product.commodity,
+            price=round(product.price * (1 - quarter * product.interval / 4), 3),
+            interval=product.interval,
+            factor="equity" if product.asset_class == "index" else "rates",
+            correlation=0.995,
+            fall=product.fall,
+            size=product.size,
+            expiry=third_friday(next_expiry(today, 3), 3 * quarter),
+        )
+
+
+def _bonds(bucket: _Bucket, first_day: date, last_day: date, random: Random) -> Iterator[Bond]:
+    """Two for each bucket. None matures before the last repo has ended."""
+    for part in (0.55, 0.85):
+        years = bucket.from_years + part * (bucket.to_years - bucket.from_years)
+        maturity = (last_day + timedelta(days=365 * years)).replace(day=1)
+        duration = max(1, (1 - 1.033 ** (-(maturity - first_day).days / 365)) / 0.033)
+        yield Bond(
+            root=f"CAN-{maturity:%Y-%m}",
+            commodity=bucket.name,
+            price=round(100 + duration * random.uniform(-0.3, 0.3), 3),
+            interval=bucket.interval * duration,
+            factor="rates",
+            correlation=0.98,
+            fall=bucket.fall,
+            coupon=random.choice((0.0275, 0.03, 0.0325, 0.035)),
+            maturity=maturity,
+        )
+
+
+def _list_options(underlying: Underlying, count: int, today: date) -> None:
+    """A share's options expire in each of the next months, and a future's with the future."""
+    months = 1 if underlying.expiry else min(OPTION_MONTHS, count // 10 + 1)
+    rungs = -(-count // (2 * months))
+    for n in range(count):
+        rung, month = divmod(n // 2, months)
+        series = Series(underlying, n % 2 == 0, rung, rungs)
+        series.open(underlying.expiry or third_friday(next_expiry(today, 1), month))
+        underlying.options.append(series)

@@ -1,0 +1,99 @@
+"""Repos and bond trades, from the day they are struck until their last leg settles."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import count
+from random import Random
+from typing import NamedTuple
+
+from marginstream.simulation.calendar import Calendar
+from marginstream.simulation.members import Account
+from marginstream.simulation.positions import side
+from marginstream.simulation.products import RATE, Bond, Fields
+
+REPO_SHARE = 0.7  # of deals
+REPO_TERMS = (2, 5, 5, 10, 20)  # business days
+
+
+class Leg(NamedTuple):
+    account: Account
+    trade: str
+    name: str
+    bond: Bond
+    face: int
+    """Negative for a sale."""
+    price: float
+    """Clean, when the deal was struck."""
+    day: date
+
+
+class Financing:
+    def __init__(
+        self,
+        legs: int,
+        bonds: Sequence[Bond],
+        accounts: Sequence[Account],
+        calendar: Calendar,
+        random: Random,
+    ) -> None:
+        self.legs: list[Leg] = []
+        self._wanted = legs
+        self._bonds = bonds
+        self._accounts = accounts
+        self._calendar = calendar
+        self._random = random
+        self._ids = (f"B{n}" for n in count(1))
+
+    def deal(self, today: date) -> Iterator[Fields]:
+        """New deals, until as many legs are open as the plan asks for."""
+        random = self._random
+        while (room := self._wanted - len(self.legs)) >= 2:
+            buyer, seller = random.sample(self._accounts, 2)
+            bond, face = random.choice(self._bonds), random.randint(1, 10) * 10**6
+            if room >= 4 and random.random() < REPO_SHARE:
+                end = self._calendar.after(today, random.choice(REPO_TERMS))
+                yield self._repo(seller, bond, -face, today, end)
+                yield self._repo(buyer, bond, face, today, end)
+            else:
+                day = self._calendar.after(today, random.randint(1, 3))
+                yield self._outright(buyer, bond, face, day)
+                yield self._outright(seller, bond, -face, day)
+
+    def settle(self, today: date) -> Iterator[Fields]:
+        due = [leg for leg in self.legs if leg.day <= today]
+        self.legs = [leg for leg in self.legs if leg.day > today]
+        for leg in due:
+            yield {
+                "type": "settlement",
+                "member": leg.account.member.code,
+                "trade": leg.trade,
+                "leg": leg.name,
+            }
+
+    def _repo(self, account: Account, bond: Bond, face: int, start: date, end: date) -> Fields:
+        trade = next(self._ids)
+        self.legs.append(Leg(account, trade, "open", bond, face, bond.price, start))
+        self.legs.append(Leg(account, trade, "close", bond, -face, bond.price, end))
+        return {"id": trade, **repo(account, bond, face, start, end)}
+
+    def _outright(self, account: Account, bond: Bond, face: int, day: date) -> Fields:
+        trade = next(self._ids)
+        self.legs.append(Leg(account, trade, "open", bond, face, bond.price, day))
+        terms = side(account, "buy" if face > 0 else "sell", bond.symbol, abs(face), bond.price)
+        return {"id": trade, **terms, "settle_date": day}
+
+
+def repo(account: Account, bond: Bond, face: int, start: date, end: date) -> Fields:
+    """`face` is negative for the side that borrows the cash, since it starts by selling."""
+    return {
+        "type": "repo",
+        "member": account.member.code,
+        "account": account.name,
+        "symbol": bond.symbol,
+        "side": "repo" if face < 0 else "reverse",
+        "quantity": abs(face),
+        "amount": round(abs(face) * bond.dirty_price(start) / 100),
+        "rate": RATE,
+        "start_date": start,
+        "end_date": end,
+    }

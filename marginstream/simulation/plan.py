@@ -1,0 +1,69 @@
+"""What to simulate."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+FIXED_COMMODITIES = 10  # four futures products and six bond buckets; the rest are shares
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The same plan always gives the same events."""
+
+    seed: int = 1
+    members: int = 8
+    accounts: int = 3
+    """For each member."""
+    commodities: int = 16
+    series: int = 320
+    """American options, divided evenly among as many underlyings as there are commodities."""
+    positions: int = 600
+    """In futures and options at the opening. Each long has its short, so an odd number is rounded down."""
+    bond_legs: int = 60
+    """Open at the opening, and again after each day's new bond trades. Rounded down likewise."""
+    events: int = 2000
+    """Trades and ticks in each day's session."""
+    tick_share: float = 0.2
+    days: int = 1
+    start: date = date(2027, 1, 12)
+    crash: bool = False
+    """The fall of 19 October 1987 happens on the first day."""
+    story: bool = False
+    """Adds four scripted members, three of whom are called on the first day."""
+
+    def __post_init__(self) -> None:
+        least = {"members": 2, "accounts": 1, "commodities": FIXED_COMMODITIES + 1, "days": 1}
+        least |= {"series": 0, "positions": 2, "bond_legs": 0, "events": 0}
+        for name, floor in least.items():
+            if getattr(self, name) < floor:
+                raise ValueError(f"{name.replace('_', ' ')} must be at least {floor}")
+        if not 0 <= self.tick_share <= 1:
+            raise ValueError("tick share must be between 0 and 1")
+        if not 2003 <= self.start.year <= 2098 - self.days / 240:
+            raise ValueError("the days must fall between 2003 and 2098")
+        # Every account could hold every option and future, once.
+        contracts = self.series + FIXED_COMMODITIES
+        room = self.members * self.accounts // 2 * 2 * contracts
+        if self.positions > room:
+            raise ValueError(
+                f"{self.positions:,} positions need more members, accounts or series: these hold {room:,}"
+            )
+
+
+_STANDARD = Plan(
+    members=50,
+    accounts=20,
+    commodities=200,
+    series=20_000,
+    positions=200_000,
+    bond_legs=5000,
+    events=200_000,
+    tick_share=0.05,
+)
+
+PRESETS = {
+    "small": Plan(),
+    "demo": Plan(members=4, positions=400, bond_legs=24, events=3000, crash=True, story=True),
+    "standard": _STANDARD,
+    "large": replace(_STANDARD, members=500, positions=2_000_000, bond_legs=50_000),
+}

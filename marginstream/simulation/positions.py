@@ -1,0 +1,159 @@
+"""Futures and options positions. Every trade has both its sides, so the house is always flat."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from math import ceil, sqrt
+from random import Random
+
+from marginstream.simulation.members import Account, Member
+from marginstream.simulation.products import Fields, Series, Underlying
+
+POSITIONS_PER_UNDERLYING = 10  # in one account, on average
+CLOSE_OUTS = 0.05  # of trades
+TYPICAL_RISK = 60_000  # dollars of price scan range in one position
+THIN_EVERY = 4  # one commodity in four has a threshold that binds,
+CONCENTRATED = 0.04  # for this share of the members
+
+Contract = Underlying | Series
+
+
+@dataclass(slots=True)
+class Pair:
+    """A long position and the short one that faces it."""
+
+    long: Account
+    short: Account
+    underlying: Underlying
+    contract: Contract
+    usual: int
+    """The quantity that it opens with and wanders around."""
+    quantity: int
+
+
+class Positions:
+    def __init__(
+        self, count: int, underlyings: Sequence[Underlying], accounts: Sequence[Account], random: Random
+    ) -> None:
+        self._random = random
+        self.by_underlying: dict[Underlying, list[Pair]] = {}
+        left, places = count // 2, sum(len(_contracts(underlying)) for underlying in underlyings)
+        for underlying in filter(_contracts, underlyings):
+            share = left * len(_contracts(underlying)) // places
+            self.by_underlying[underlying] = list(self._deal(share, underlying, accounts))
+            left, places = left - share, places - len(_contracts(underlying))
+        self._pairs = [pair for pairs in self.by_underlying.values() for pair in pairs]
+        self._expired: list[Pair] = []
+
+    def opening(self, today: date) -> Iterator[Fields]:
+        for pair in self._pairs:
+            pair.quantity = 0
+            yield from _trade(pair, pair.usual, today)
+
+    def trade(self, today: date) -> tuple[Fields, Fields]:
+        """Adds to a position, trims it or closes it. A closed one reopens in another contract."""
+        random = self._random.random
+        pair = self._pairs[int(random() * len(self._pairs))]
+        if pair.quantity == 0:
+            pair.contract = self._pick(pair.underlying)
+            return _trade(pair, pair.usual, today)
+        if random() < CLOSE_OUTS:
+            return _trade(pair, -pair.quantity, today)
+        lot = 1 + int(random() * pair.usual / 4)
+        grows = random() * 2 * pair.usual > pair.quantity
+        return _trade(pair, lot if grows else -min(lot, pair.quantity), today)
+
+    def expire(self, next_day: date) -> Iterator[Fields]:
+        """Exercises the options in the money among what expires before the next business day."""
+        held: Counter[tuple[Account, str]] = Counter()
+        self._expired = [pair for pair in self._pairs if (pair.contract.expiry or next_day) < next_day]
+        for pair in self._expired:
+            if isinstance(pair.contract, Underlying):
+                _pay(pair, -pair.quantity, pair.contract.price)
+            elif pair.contract.intrinsic(pair.underlying.price) > 0:
+                held[pair.long, pair.contract.symbol] += pair.quantity
+                held[pair.short, pair.contract.symbol] -= pair.quantity
+            pair.quantity = 0
+        for (account, symbol), quantity in held.items():
+            if quantity:
+                where = {"member": account.member.code, "account": account.name, "symbol": symbol}
+                yield {"type": "exercise", **where, "quantity": abs(quantity)}
+
+    def roll(self, today: date) -> Iterator[Fields]:
+        """Reopens what expired, in the contracts listed in its place."""
+        for pair in self._expired:
+            yield from _trade(pair, pair.usual, today)
+        self._expired = []
+
+    def thresholds(self, today: date) -> dict[str, int]:
+        """Concentration thresholds that the largest holders of the thinly traded commodities are past."""
+        net: dict[str, dict[Member, float]] = defaultdict(lambda: defaultdict(float))
+        for underlying, pairs in self.by_underlying.items():
+            span = 2 / 3 * underlying.price * underlying.interval
+            deltas = {
+                c: (c.value(today, 1 / 3) - c.value(today, -1 / 3)) / span for c in _contracts(underlying)
+            }
+            for pair in pairs:
+                net[underlying.commodity][pair.long.member] += pair.quantity * deltas[pair.contract]
+                net[underlying.commodity][pair.short.member] -= pair.quantity * deltas[pair.contract]
+        thresholds = {}
+        for n, (commodity, holders) in enumerate(net.items()):
+            sizes = sorted(map(abs, holders.values()), reverse=True)
+            # Two days' worth is free of the add-on.
+            free = 0.8 * sizes[int(CONCENTRATED * len(sizes))] if n % THIN_EVERY == 0 else 2 * sizes[0]
+            thresholds[commodity] = max(1, round(free / 2))
+        return thresholds
+
+    def _deal(self, count: int, underlying: Underlying, accounts: Sequence[Account]) -> Iterator[Pair]:
+        """An account holds several contracts on each of a few underlyings, and no contract twice."""
+        contracts = _contracts(underlying)
+        each = min(POSITIONS_PER_UNDERLYING, len(contracts) / 3)
+        holders = self._random.sample(accounts, min(len(accounts), ceil(2 * count / each) + 1))
+        free = {contract: self._random.sample(holders, len(holders)) for contract in contracts}
+        lot = TYPICAL_RISK / (underlying.price * underlying.interval * underlying.size)
+        for _ in range(count):
+            contract = self._pick(underlying)
+            while len(free[contract]) < 2:
+                contract = self._random.choice(contracts)
+            long, short = free[contract].pop(), free[contract].pop()
+            usual = ceil(
+                lot * sqrt(long.member.scale * short.member.scale) * self._random.lognormvariate(0, 0.6)
+            )
+            yield Pair(long, short, underlying, contract, usual, usual)
+
+    def _pick(self, underlying: Underlying) -> Contract:
+        """A future is traded as much as all its options together."""
+        if not underlying.options or (underlying.expiry and self._random.random() < 0.5):
+            return underlying
+        return self._random.choice(underlying.options)
+
+
+def _contracts(underlying: Underlying) -> list[Contract]:
+    return [underlying, *underlying.options] if underlying.expiry else [*underlying.options]
+
+
+def _trade(pair: Pair, change: int, today: date) -> tuple[Fields, Fields]:
+    symbol, price = pair.contract.symbol, round(pair.contract.value(today), 3)
+    pair.quantity += change
+    _pay(pair, change, price)
+    buyer, seller = (pair.long, pair.short) if change > 0 else (pair.short, pair.long)
+    return side(buyer, "buy", symbol, abs(change), price), side(seller, "sell", symbol, abs(change), price)
+
+
+def _pay(pair: Pair, change: int, price: float) -> None:
+    cost = change * pair.underlying.size * price
+    pair.long.member.paid_out += cost
+    pair.short.member.paid_out -= cost
+
+
+def side(account: Account, direction: str, symbol: str, quantity: int, price: float) -> Fields:
+    return {
+        "type": "trade",
+        "member": account.member.code,
+        "account": account.name,
+        "symbol": symbol,
+        "side": direction,
+        "quantity": quantity,
+        "price": price,
+    }

@@ -1,0 +1,131 @@
+"""Puts the book, the market and the members on one timeline."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from itertools import chain
+from random import Random
+
+import msgspec
+
+from marginstream.simulation.calendar import Calendar
+from marginstream.simulation.catalogue import Catalogue
+from marginstream.simulation.financing import Financing
+from marginstream.simulation.market import Market
+from marginstream.simulation.members import admit, open_accounts
+from marginstream.simulation.plan import Plan
+from marginstream.simulation.positions import Positions
+from marginstream.simulation.products import Fields
+from marginstream.simulation.story import Schedule, Story
+from marginstream.simulation.treasury import Treasury
+from models.time import TORONTO
+
+OPENING = time(7)
+MARKET_OPEN = time(9, 30)
+CRASH = time(11)
+MARKET_CLOSE = time(16)
+CLOSE = time(17, 30)
+SESSION = timedelta(hours=6, minutes=30)
+
+
+class Simulation:
+    """Iterating gives each event as one line of JSON, in time order. It can be done once."""
+
+    def __init__(self, plan: Plan) -> None:
+        random = Random(plan.seed)
+        self.plan = plan
+        self.calendar = calendar = Calendar(plan.start, plan.days)
+        self.catalogue = catalogue = Catalogue(plan, calendar.days[0], calendar.days[-1], random)
+        self.members = admit(plan, random)
+        self.accounts = open_accounts(self.members, plan.accounts)
+        self.market = Market(catalogue.quoted, random)
+        self.positions = Positions(plan.positions, catalogue.underlyings, self.accounts, random)
+        self.financing = Financing(plan.bond_legs, catalogue.bonds, self.accounts, calendar, random)
+        self._treasury = Treasury(self.members, self.positions, self.financing)
+        self._story = Story(plan.members, catalogue, calendar) if plan.story else None
+        self._thresholds = self.positions.thresholds(calendar.days[0])
+        if plan.story:  # the scripted futures positions would dwarf the thresholds of a small book
+            for future in catalogue.futures:
+                self._thresholds.pop(future.commodity, None)
+        self._count = 0
+
+    def __iter__(self) -> Iterator[bytes]:
+        return chain(self.opening(), self.days())
+
+    def opening(self) -> Iterator[bytes]:
+        """Reference data, prices, collateral and positions, before the first day begins."""
+        today = self.calendar.days[0]
+        return self.lines(self._opening(today), datetime.combine(today, OPENING, TORONTO))
+
+    def days(self) -> Iterator[bytes]:
+        for today in self.calendar.days:
+            yield from self._day(today)
+
+    def flow(self, count: int, tick_share: float, today: date) -> Iterator[Fields]:
+        """A session's trades and ticks, evenly mixed. A trade is two events, one for each side."""
+        ticks = count - 2 * int(count * (1 - tick_share) / 2 + 1e-9)
+        done = ticked = 0
+        while done < count:
+            if ticked * count < (done + 1) * ticks and ticked < ticks:
+                self.market.advance(1 / ticks)
+                yield self.market.tick()
+                done, ticked = done + 1, ticked + 1
+            else:
+                yield from self.positions.trade(today)
+                done += 2
+
+    def line(self, event: Fields, moment: datetime) -> bytes:
+        self._count += 1
+        head = {"type": event["type"], "id": f"E{self._count:09}", "time": moment}
+        return msgspec.json.encode(head | event)
+
+    def lines(self, events: Iterable[Fields], moment: datetime) -> Iterator[bytes]:
+        return (self.line(event, moment) for event in events)
+
+    def _opening(self, today: date) -> Iterator[Fields]:
+        yield {"type": "rules", "repo_margin_interval": 0.0015, "holidays": self.calendar.holidays}
+        yield self.market.curve()
+        yield from self.catalogue.listings(self._thresholds)
+        yield from self._closing_prices(today)
+        # Collateral comes before the positions that it covers, so the treasurers must know them first.
+        deals = list(self.financing.deal(today))
+        yield from self._treasury.admissions(today, self.catalogue.bonds)
+        yield from self.positions.opening(today)
+        yield from deals
+        if self._story:
+            yield from self._story.opening()
+
+    def _day(self, today: date) -> Iterator[bytes]:
+        session = self.flow(self.plan.events, self.plan.tick_share, today)
+        opens, sent = datetime.combine(today, MARKET_OPEN, TORONTO), 0
+        milliseconds = SESSION // timedelta(milliseconds=1)
+        for at, happen in sorted(self._schedule(today), key=lambda entry: entry[0]):
+            moment = datetime.combine(today, at, TORONTO)
+            while sent < self.plan.events:
+                due = opens + timedelta(milliseconds=milliseconds * sent // self.plan.events)
+                if due >= moment:
+                    break
+                yield self.line(next(session), due)
+                sent += 1
+            yield from self.lines(happen(), moment)
+
+    def _schedule(self, today: date) -> Schedule:
+        schedule: Schedule = [
+            (time(7, 10), partial(self.catalogue.relist, today, self._thresholds)),
+            (time(7, 20), partial(self.positions.roll, today)),
+            (time(7, 30), partial(self._treasury.morning, today)),
+            (time(8), lambda: [self.market.curve()]),
+            (time(9), partial(self.financing.deal, today)),
+            (MARKET_OPEN, self.market.tick_all),
+            (time(12), partial(self.financing.settle, today)),
+            (MARKET_CLOSE, partial(self._closing_prices, today)),
+            (time(16, 30), partial(self.positions.expire, self.calendar.after(today))),
+            (CLOSE, lambda: [{"type": "clock"}]),
+        ]
+        if self.plan.crash and today == self.calendar.days[0]:
+            schedule += [(CRASH, self.market.crash), (time(11, 45), partial(self._treasury.top_up, today))]
+        return schedule + (self._story.schedule(today) if self._story else [])
+
+    def _closing_prices(self, today: date) -> Iterator[Fields]:
+        yield from self.market.tick_all()
+        yield from (series.quote(today) for series in self.catalogue.series())
