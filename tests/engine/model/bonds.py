@@ -1,0 +1,46 @@
+"""Accrued interest and duration, per 100 of face."""
+
+from calendar import monthrange
+from datetime import date
+from functools import cache
+
+from scipy.optimize import brentq
+
+
+def coupon_date(maturity, periods_before):
+    year, month = divmod(maturity.year * 12 + maturity.month - 1 - 6 * periods_before, 12)
+    return date(year, month + 1, min(maturity.day, monthrange(year, month + 1)[1]))
+
+
+@cache
+def period(maturity, day):
+    """The last coupon date, the next, and how many coupons are left."""
+    left = 1
+    while coupon_date(maturity, left) > day:
+        left += 1
+    return coupon_date(maturity, left), coupon_date(maturity, left - 1), left
+
+
+def accrued(bond, day):
+    if day >= bond.maturity:
+        return 0.0
+    last, following, _ = period(bond.maturity, day)
+    if (day - last).days < 183:
+        return 100 * float(bond.coupon) * (day - last).days / 365
+    return 100 * float(bond.coupon) * (1 / 2 - (following - day).days / 365)
+
+
+@cache
+def modified_duration(bond, clean, day):
+    if day >= bond.maturity:
+        return 0.0
+    last, following, left = period(bond.maturity, day)
+    first = (following - day).days / (following - last).days
+    flows = [(first + n, 50 * float(bond.coupon) + 100 * (n == left - 1)) for n in range(left)]
+    dirty = clean + 50 * float(bond.coupon) * (1 - first)
+
+    def excess(growth):
+        return sum(cash / growth**periods for periods, cash in flows) - dirty
+
+    growth = brentq(excess, 0.01, 1000, xtol=1e-300, maxiter=500)
+    return sum(periods / 2 * cash / growth**periods for periods, cash in flows) / dirty / growth

@@ -1,0 +1,281 @@
+"""What each event does. A function that raises has changed nothing."""
+
+from decimal import Decimal
+from fractions import Fraction
+from math import isnan
+from typing import get_args
+
+from models.instruments import Rating
+from models.money import whole_cents
+from tests.engine.model import bonds, margin
+from tests.engine.model.margin import Leg, micros
+from tests.engine.model.market import Missing
+from tests.engine.model.member import Fill, Member
+
+RATINGS = get_args(Rating)
+
+
+class Refused(Exception):
+    pass
+
+
+def require(condition, otherwise):
+    if not condition:
+        raise Refused(otherwise)
+
+
+def _merged(house, held, event, *key):
+    named = event.model_fields_set & set(type(held).model_fields)
+    return held.model_copy(update={f: getattr(event, f) for f in named if not house.is_late(event, *key, f)})
+
+
+def on_clock(house, event):
+    pass
+
+
+def on_scenario(house, event):
+    pass
+
+
+def on_rules(house, event):
+    house.market.rules = _merged(house, house.market.rules, event, "rules")
+    house.set_clock(house.market.now)
+
+
+def on_member(house, event):
+    member = house.members.setdefault(event.member, Member(event.member, house.market))
+    member.profile = _merged(house, member.profile, event, "member", event.member)
+
+
+def on_commodity(house, event):
+    if not house.is_late(event, "commodity", event.commodity):
+        house.market.commodities[event.commodity] = event
+
+
+def on_instrument(house, event):
+    market = house.market
+    require(market.instruments.get(event.symbol, event).kind == event.kind, "another kind")
+    if event.kind == "option":
+        require(market.instruments[event.underlying].kind in ("spot", "future"), "no such underlying")
+    if event.kind != "bond":
+        market.commodity_of(event)
+    if not house.is_late(event, "instrument", event.symbol):
+        market.instruments[event.symbol] = event
+
+
+def on_inter_spread(house, event):
+    for name in event.legs:
+        house.market.commodities[name]
+    if not house.is_late(event, "inter_spread", event.priority):
+        house.market.inter_spreads[event.priority] = event
+
+
+def on_haircut(house, event):
+    house.market.instruments[event.symbol]
+    if not house.is_late(event, "haircut", event.symbol):
+        house.market.haircuts[event.symbol] = event.haircut
+
+
+def on_curve(house, event):
+    if not house.is_late(event, "curve"):
+        house.market.curve = event.points
+
+
+def on_price(house, event):
+    market, symbol = house.market, event.symbol
+    is_currency = len(symbol) == 6 and symbol.endswith("CAD") and symbol not in market.instruments
+    instrument = None if is_currency else market.instruments[symbol]
+    kind = instrument.kind if instrument else "currency"
+    require(event.price >= 0 or kind == "future", "negative price")
+    if kind == "option" and instrument.otc:
+        return
+    if event.time < house.set_at.get(("price", symbol), event.time):
+        house.reached["late price"] += 1
+        return
+    if kind in ("spot", "future") and _is_held_back(house, instrument, event):
+        return
+    if kind == "option":
+        volatility = market.implied(instrument, event.price) if event.volatility is None else event.volatility
+        house.reached["no volatility fits" if isnan(volatility) else "volatility"] += 1
+        if not isnan(volatility):
+            market.volatilities[symbol] = float(volatility)
+    house.set_at["price", symbol] = event.time
+    market.prices[symbol] = event.price
+    market.durations[symbol] = event.duration
+
+
+def _is_held_back(house, instrument, event):
+    last = house.market.prices.get(event.symbol)
+    side_before = house.held_back.pop(event.symbol, None)
+    if last is None or event.confirmed:
+        return False
+    if abs(event.price - last) <= house.market.rules.price_band * instrument.margin_interval * abs(last):
+        return False
+    if side_before == (event.price > last):
+        house.reached["second price past the band"] += 1
+        return False
+    house.reached["held back"] += 1
+    house.held_back[event.symbol] = event.price > last
+    return True
+
+
+def on_trade(house, event):
+    market, member = house.market, house.members[event.member]
+    instrument, sign = market.instruments[event.symbol], 1 if event.side == "buy" else -1
+    require(instrument.kind != "spot", "not cleared")
+    require(event.price >= 0 or instrument.kind == "future", "negative price")
+    if instrument.kind == "bond":
+        _check_bond(market, instrument)
+        require(event.settle_date, "no settlement date")
+        dirty = event.price + Decimal(bonds.accrued(instrument, event.settle_date))
+        amount = micros(event.amount or event.quantity * dirty / 100)
+        leg = Leg(event.account, event.symbol, "cash", sign, event.quantity, amount, event.settle_date)
+        leg.price = event.price
+        margin.account_margin(market, {}, [leg])
+        member.legs[event.id, "open"] = leg
+        return
+    require(not market.expired(instrument), "expired")
+    otc = instrument.kind == "option" and instrument.otc
+    require(not otc or market.instruments[instrument.underlying].otc_eligible, "ineligible underlying")
+    margin.account_margin(market, {event.symbol: 1}, [])
+    paid = micros(sign * event.quantity * instrument.contract_size * event.price)
+    member.fills[event.id] = Fill(event.account, event.symbol, sign * event.quantity, paid)
+    if otc and sign > 0:
+        member.otc_premiums[event.id] = market.today, market.currency_of(instrument), paid
+
+
+def _check_bond(market, bond):
+    rules = market.rules
+    faults = [
+        bond.issuer == "us_treasury" or bond.issuer_accepted is False,
+        bond.denomination != "CAD" or bond.repaid_at_maturity is False,
+        bond.coupon_type == "floating" or bond.maturity < market.today,
+        bond.outstanding is not None and bond.outstanding < rules.minimum_outstanding,
+    ]
+    if bond.issuer == "provincial":
+        faults.append(bond.coupon_type in ("real_return", "zero") or bond.coupon == 0)
+        faults.append((bond.maturity - market.today).days < 365)
+        if bond.ratings is not None:
+            notches = sorted(RATINGS.index(r) - RATINGS.index(rules.canada_rating) for r in bond.ratings)
+            faults.append(len(notches) < 2 or notches[1] > rules.rating_notches)
+    require(not any(faults), "ineligible bond")
+
+
+def on_repo(house, event):
+    market, member = house.market, house.members[event.member]
+    bond, sign = market.instruments[event.symbol], 1 if event.side == "reverse" else -1
+    require(bond.kind == "bond", "not cleared")
+    _check_bond(market, bond)
+    require(market.today <= event.start_date < event.end_date <= bond.maturity, "repo dates")
+    require((event.end_date - event.start_date).days <= market.rules.repo_days, "repo dates")
+    terms = event.quantity, micros(event.amount)
+    opening = Leg(event.account, event.symbol, "open", sign, *terms, event.start_date)
+    closing = Leg(
+        event.account, event.symbol, "close", -sign, *terms, event.end_date, starts=event.start_date
+    )
+    margin.account_margin(market, {}, [opening])
+    member.legs[event.id, "open"], member.legs[event.id, "close"] = opening, closing
+
+
+def _booked(house, event):
+    """The trade or repo that the event names."""
+    trade, _ = house.ids.get(("member", event.member, event.trade), (None, None))
+    if trade is None or any(trade is waiting for waiting, _ in house.parked):
+        raise Missing(event.trade)
+    require(trade.type in ("trade", "repo"), "not a trade")
+    return trade
+
+
+def on_trade_cancel(house, event):
+    member, trade = house.members[event.member], _booked(house, event)
+    require(not house.market.expired(house.market.instruments[trade.symbol]), "expired")
+    member.fills.pop(trade.id, None)
+    member.otc_premiums.pop(trade.id, None)
+    member.legs.pop((trade.id, "open"), None)
+    member.legs.pop((trade.id, "close"), None)
+
+
+def on_settlement(house, event):
+    member = house.members[event.member]
+    key = _booked(house, event).id, event.leg
+    require(key in member.legs, "nothing to settle")
+    leg = member.legs[key]
+    left = leg.face - (event.quantity or leg.face)
+    require(left >= 0, "settles too much")
+    leg.face, leg.amount = left, round(Fraction(leg.amount * left, leg.face))
+    if left:
+        house.reached["partial settlement"] += 1
+    else:
+        del member.legs[key]
+
+
+def on_exercise(house, event):
+    market, member = house.market, house.members[event.member]
+    option = market.instruments[event.symbol]
+    require(option.kind == "option", "not an option")
+    held = member.positions(event.account)[event.symbol]
+    if event.quantity > abs(held):
+        raise Missing("the position")
+    change = -event.quantity if held > 0 else event.quantity
+    worth = market.intrinsic(option) if option.settlement == "cash" else 0
+    member.fills[event.id] = Fill(
+        event.account, event.symbol, change, micros(change * option.contract_size * worth)
+    )
+
+
+def on_payment(house, event):
+    member = house.members[event.member]
+    house.market.exchange_rate(event.currency)
+    before = member.figures()["losses"]
+    member.cash[event.currency] -= micros(event.amount)
+    member.pay_calls(max(0, whole_cents(before) - whole_cents(member.figures()["losses"])))
+
+
+def on_delivery_fail(house, event):
+    member = house.members[event.member]
+    require(house.market.instruments[event.symbol].kind in ("spot", "bond"), "not a security")
+    member.worth(event.symbol, event.quantity, 1)
+    if not house.is_late(event, "fail", event.member, event.symbol):
+        member.fails[event.symbol] = event.quantity
+
+
+def on_deposit(house, event):
+    market, member = house.market, house.members[event.member]
+    if event.asset != "CAD":
+        require(event.asset != "USD", "not collateral")
+        security = market.instruments[event.asset]
+        if security.kind != "bond":
+            is_share = security.kind == "spot" and market.commodity_of(security).asset_class == "equity"
+            require(is_share, "not collateral")
+    value = member.collateral_value(event.asset, event.quantity)
+    if event.asset != "CAD" and security.kind == "bond":
+        pledged = sum(fund[event.asset] for m in house.members.values() for fund in m.holdings.values())
+        limit = market.rules.pledge_limit
+        if security.outstanding is not None:
+            limit = min(limit, market.rules.pledge_ratio * security.outstanding)
+        require(pledged + event.quantity <= limit, "pledge limit")
+    member.holdings[event.fund][event.asset] += event.quantity
+    if event.fund == "margin":
+        member.pay_calls(whole_cents(value))
+
+
+def on_withdrawal(house, event):
+    holdings = house.members[event.member].holdings[event.fund]
+    if event.quantity > holdings[event.asset]:
+        raise Missing("the holding")
+    holdings[event.asset] -= event.quantity
+
+
+def on_discretionary(house, event):
+    member = house.members[event.member]
+    if not house.is_late(event, "discretionary", event.member):
+        before, member.discretionary = member.discretionary, whole_cents(micros(event.amount))
+        member.call("discretionary", "operator", member.discretionary - before)
+
+
+def on_call_cancel(house, event):
+    member = house.members[event.member]
+    call = next((call for call in member.calls if call.call_id == event.call_id and call.outstanding), None)
+    require(call, "no such call")
+    member.waived += call.outstanding
+    call.outstanding, call.cancelled = 0, True
