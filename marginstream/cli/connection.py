@@ -1,0 +1,72 @@
+"""The options of every command that talks to Kafka or Redis."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from marginstream.cli.output import cannot_start
+from streams.errors import StreamError
+from streams.settings import Settings, SettingsError, read_properties
+
+# Each is a flag, a MARGINSTREAM_* variable and, but for the file of properties, a field of Settings.
+_OPTIONS: dict[str, tuple[Any, str]] = {
+    "kafka": (str, "Brokers, as HOST:PORT,..."),
+    "redis": (str, "A redis://, rediss:// (TLS) or unix:// address."),
+    "prefix": (str, "Starts the name of every topic and Redis key."),
+    "kafka_tls": (bool, "Use TLS, trusting the system's authorities."),
+    "kafka_ca": (Path | None, "Use TLS, trusting this PEM file."),
+    "kafka_cert": (Path | None, "A client certificate, in PEM."),
+    "kafka_key": (Path | None, "The client certificate's key, in PEM."),
+    "kafka_user": (str | None, "Log in with SASL."),
+    "kafka_password": (str | None, "Prefer the variable: other users can see a flag."),
+    "kafka_mechanism": (str, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."),
+    "kafka_config": (Path | None, "A file of further librdkafka properties, as name=value lines."),
+    "redis_password": (str | None, "Prefer the variable: other users can see a flag."),
+    "redis_ca": (Path | None, "The PEM file to trust for rediss://."),
+}
+
+
+def connected(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the connection options, in place of its parameter `settings: Settings`.
+
+    A `StreamError` that it lets through becomes exit code 2 and one line.
+    """
+
+    @wraps(command)
+    def with_options(**arguments: Any) -> None:
+        chosen = {name: arguments.pop(name) for name in _OPTIONS}
+        try:
+            file = chosen.pop("kafka_config")
+            settings = Settings(**chosen, kafka_properties=read_properties(file) if file else {})
+        except SettingsError as error:
+            cannot_start(error)
+        try:
+            command(settings=settings, **arguments)
+        except StreamError as error:
+            cannot_start(settings.redact(error))
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "settings"]
+    parameters = [*own, *map(_parameter, _OPTIONS)]
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_options
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, help_text = _OPTIONS[name]
+    option = typer.Option(
+        "--" + name.replace("_", "-"),
+        envvar=f"MARGINSTREAM_{name.upper()}",
+        help=help_text,
+        rich_help_panel="Servers",
+    )
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=getattr(Settings, name, None),
+        annotation=Annotated[kind, option],
+    )
