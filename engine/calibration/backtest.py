@@ -1,0 +1,107 @@
+"""Whether the margin of each past day covered the move that followed, and how steady it was."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from engine.calibration.intervals import CONFIDENCE, WINDOW, ShortHistory, daily_intervals
+from engine.calibration.method import CalibrationError, Changes, Method
+from engine.calibration.series import Floats, Series
+
+Side = Literal["long", "short"]
+
+WARM_UP = 2520  # ten years of daily estimates, for the floor to fill
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Coverage:
+    breached: NDArray[np.bool_]
+    """For each day, whether the loss that followed was above its margin."""
+    periods: int
+    """Liquidation periods that do not overlap, counted from the first day."""
+    period_breaches: int
+    p_value: float
+    """Kupiec's, on those periods."""
+    too_many: bool
+    """The test rejects the target, and on the side of too little margin."""
+    worst_day: date
+    worst_loss: float
+    """In multiples of that day's margin."""
+
+    @property
+    def rate(self) -> float:
+        return 1 - float(self.breached.mean())
+
+
+@dataclass(frozen=True)
+class Backtest:
+    method: Method
+    margins: Series
+    moves: Floats
+    """Over the liquidation period that starts on each of those days."""
+    sides: dict[Side, Coverage]
+
+    @property
+    def target(self) -> float:
+        return CONFIDENCE[self.method.tail]
+
+    @property
+    def peak_to_trough(self) -> float:
+        return float(self.margins.values.max() / self.margins.values.min())
+
+    def largest_rise(self, days: int) -> float | None:
+        """As a fraction of the margin `days` days before; None if the test is shorter than that."""
+        rises = self.margins.moves(Changes.returns, days).values
+        return max(0.0, float(rises.max())) if rises.size else None
+
+
+def default_start(levels: Series, days: int) -> date | None:
+    """The day after the warm-up, if that leaves a year to test."""
+    return levels.day(WINDOW + WARM_UP) if len(levels) >= 2 * WINDOW + WARM_UP + days else None
+
+
+def backtest(levels: Series, kind: Changes, method: Method, start: date | None = None) -> Backtest:
+    """Each day's margin uses that day's close and nothing later."""
+    if len(levels) <= WINDOW + method.days:
+        raise ShortHistory(levels, WINDOW + method.days + 1)
+    margins = daily_intervals(levels.moves(kind), method)[: -method.days].between(start, None)
+    if not len(margins):
+        last = levels.day(-1 - method.days)
+        raise CalibrationError(f"there is no day to test from {start}: the last is {last}")
+    if (still := np.flatnonzero(margins.values == 0)).size:
+        day = margins.day(still[-1])
+        raise CalibrationError(f"the margin on {day} is 0, as nothing moved for a year: start after that day")
+    moves = levels.moves(kind, method.days).values[-len(margins) :]
+    # Whoever holds a bond loses when its yield rises.
+    long_losses = moves if kind is Changes.yields else -moves
+    sides: dict[Side, Coverage] = {
+        "long": _coverage(long_losses, margins, method),
+        "short": _coverage(-long_losses, margins, method),
+    }
+    return Backtest(method, margins, moves, sides)
+
+
+def kupiec(breaches: int, periods: int, expected_rate: float) -> float:
+    """The p-value of the proportion-of-failures test. Too few breaches also make it small."""
+    seen = np.array([breaches, periods - breaches])
+    expected = periods * np.array([expected_rate, 1 - expected_rate])
+    return float(special.chdtrc(1, max(0.0, 2 * special.rel_entr(seen, expected).sum())))
+
+
+def _coverage(losses: Floats, margins: Series, method: Method) -> Coverage:
+    breached = losses > margins.values
+    # Overlapping periods share a bad day, and the test needs independent trials.
+    apart = breached[:: method.days]
+    expected_rate = 1 - CONFIDENCE[method.tail]
+    p_value = kupiec(int(apart.sum()), len(apart), expected_rate)
+    too_many = p_value < SIGNIFICANCE and float(apart.mean()) > expected_rate
+    multiples = losses / margins.values
+    worst = int(multiples.argmax())
+    return Coverage(
+        breached, len(apart), int(apart.sum()), p_value, too_many, margins.day(worst), float(multiples[worst])
+    )

@@ -1,0 +1,109 @@
+"""From each security's own risk to the haircut of its group, and from there to the one that is published."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_HALF_UP, Decimal
+from math import inf
+
+import numpy as np
+
+from engine.calibration.method import CalibrationError
+
+MAX_BUCKETS = 6
+STEP = Decimal("0.005")
+
+
+@dataclass(frozen=True)
+class Security:
+    symbol: str
+    type: str
+    years: float
+    """To maturity."""
+    initial: float | None
+    """Market, exchange rate and liquidity risk; None with too little history."""
+    bank_of_canada: Decimal | None = None
+    raised_to: Decimal | None = None
+    """The risk office's own minimum."""
+
+
+@dataclass(frozen=True)
+class SecurityHaircut:
+    security: Security
+    from_years: float
+    to_years: float
+    intermediate: float | None
+    """Its group's."""
+    haircut: Decimal | None
+    """None if nothing of its type and at least its maturity could be measured."""
+    set_by: str
+
+
+def haircuts(
+    securities: Sequence[Security], edges: Sequence[float], outlier_ratio: float
+) -> list[SecurityHaircut]:
+    """By type, then maturity. `edges` are the years at which one maturity bucket ends and the next starts."""
+    if len(edges) >= MAX_BUCKETS or not all(np.diff([0, *edges, inf]) > 0):
+        raise CalibrationError(f"the buckets need at most {MAX_BUCKETS - 1} edges, above 0 and rising")
+    groups: dict[str, dict[int, list[Security]]] = defaultdict(lambda: defaultdict(list))
+    for security in sorted(securities, key=lambda each: (each.type, each.years)):
+        groups[security.type][bisect_left(edges, security.years)].append(security)
+    bounds = [0, *edges, inf]
+    return [row for buckets in groups.values() for row in _one_type(buckets, bounds, outlier_ratio)]
+
+
+def _one_type(
+    buckets: dict[int, list[Security]], bounds: list[float], outlier_ratio: float
+) -> list[SecurityHaircut]:
+    measured = {
+        bucket: _intermediate(initials, outlier_ratio)
+        for bucket, group in buckets.items()
+        if (initials := [each.initial for each in group if each.initial is not None])
+    }
+    rows = []
+    shorter = Decimal(0)
+    for bucket, group in buckets.items():
+        span = bounds[bucket], bounds[bucket + 1]
+        # A longer bond's risk is a safe stand-in for a shorter one's; the reverse is not.
+        source = min((other for other in measured if other >= bucket), default=None)
+        if source is None:
+            rows += [SecurityHaircut(each, *span, None, None, "no history") for each in group]
+            continue
+        intermediate, reason = measured[source]
+        candidates = [
+            (
+                _to_step(Decimal(str(intermediate)), ROUND_HALF_UP),
+                reason if source == bucket else "longer group",
+            ),
+            (_to_step(max(each.bank_of_canada or Decimal(0) for each in group)), "Bank of Canada"),
+            (shorter, "shorter group"),
+            (STEP, "least step"),
+        ]
+        shorter, reason = max(candidates, key=lambda candidate: candidate[0])
+        for each in group:
+            haircut = min(Decimal(1), max(shorter, _to_step(each.raised_to or Decimal(0))))
+            set_by = "risk office" if haircut > shorter else reason
+            rows.append(SecurityHaircut(each, *span, intermediate, haircut, set_by))
+    return rows
+
+
+def _intermediate(initials: list[float], outlier_ratio: float) -> tuple[float, str]:
+    ranked = sorted(initials, reverse=True)
+    # Of two figures, neither can be called the outlier.
+    if len(ranked) > 2 and ranked[0] > outlier_ratio * ranked[1]:
+        return ranked[1], "second largest"
+    return ranked[0], "largest"
+
+
+def _to_step(haircut: Decimal, rounding: str = ROUND_CEILING) -> Decimal:
+    return (haircut / STEP).quantize(Decimal(1), rounding) * STEP
+
+
+def duration_at_yield(coupon: float, years: float, annual_yield: float) -> float:
+    """Modified, with half-yearly coupons. It turns a benchmark's change in yield into a price return."""
+    times = np.arange(years, 0, -0.5)
+    flows = np.full(len(times), coupon / 2)
+    flows[0] += 1
+    growth = 1 + annual_yield / 2
+    return float(np.average(times, weights=flows / growth ** (2 * times))) / growth

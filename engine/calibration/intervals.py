@@ -1,0 +1,123 @@
+"""MI = α · √n · σ: the one formula behind margin intervals, spread charges, liquidity and haircuts."""
+
+from dataclasses import dataclass
+from datetime import date
+from math import sqrt
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from engine.calibration.method import CalibrationError, Changes, Method, Model, Tail
+from engine.calibration.series import Floats, Series, on_common_days, years_before
+
+WINDOW = 260  # daily changes
+DECAY = 0.99
+FLOOR_YEARS = 10
+LEGACY_WINDOWS = (20, 90, WINDOW)
+
+ALPHA = {Tail.normal: 3.0, Tail.t4: float(special.stdtrit(4, 0.99))}
+CONFIDENCE = {Tail.normal: float(special.ndtr(3)), Tail.t4: 0.99}
+
+
+class ShortHistory(CalibrationError):
+    def __init__(self, series: Series, needed: int) -> None:
+        span = f" from {series.day(0)} to {series.day(-1)}" if len(series) else ""
+        super().__init__(f"the history has {len(series)} values{span}, and {needed} are needed")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    as_of: date
+    """The last day that has a value."""
+    volatility: float
+    """Daily, before the floor."""
+    floor: float | None
+    """The legacy model has none."""
+    floor_years: float | None
+    """The span that the floor averages: ten, unless the history is shorter."""
+    alpha: float
+    days: int
+    notes: tuple[str, ...]
+
+    @property
+    def interval(self) -> float:
+        return self.alpha * sqrt(self.days) * max(self.volatility, self.floor or 0)
+
+
+def ewma_volatility(changes: Series) -> Series:
+    """σ as of each day that has 260 changes, its own included."""
+    windows = sliding_window_view(changes.values, WINDOW)
+    weights = DECAY ** np.arange(WINDOW)[::-1]
+    squares = (windows - windows.mean(axis=1, keepdims=True)) ** 2
+    return Series(changes.dates[WINDOW - 1 :], np.sqrt(np.average(squares, axis=1, weights=weights)))
+
+
+def legacy_volatility(changes: Series) -> Series:
+    windows = sliding_window_view(changes.values, WINDOW)
+    deviations = [windows[:, -days:].std(axis=1, ddof=1) for days in LEGACY_WINDOWS]
+    return Series(changes.dates[WINDOW - 1 :], np.max(deviations, axis=0))
+
+
+def floors(volatility: Series) -> Floats:
+    """For each day, the mean σ over the ten calendar years that end on it."""
+    starts = np.searchsorted(volatility.dates, years_before(volatility.dates, FLOOR_YEARS), side="right")
+    ends = np.arange(1, len(volatility) + 1)
+    totals = np.concatenate([[0], np.cumsum(volatility.values)])
+    means: Floats = (totals[ends] - totals[starts]) / (ends - starts)
+    return means
+
+
+def daily_intervals(changes: Series, method: Method) -> Series:
+    """The margin interval that each day's close would have given."""
+    if method.model is Model.legacy:
+        volatility = legacy_volatility(changes)
+        used = volatility.values
+    else:
+        volatility = ewma_volatility(changes)
+        used = np.maximum(volatility.values, floors(volatility))
+    return Series(volatility.dates, ALPHA[method.tail] * sqrt(method.days) * used)
+
+
+def margin_interval(levels: Series, kind: Changes, method: Method) -> Estimate:
+    """As of the last of the prices or yields."""
+    return _estimate(_in_reach(levels, method.model, WINDOW + 1).moves(kind), method)
+
+
+def liquidity_interval(bids: Series, asks: Series, method: Method) -> Estimate:
+    """The relative spread, (ask − bid) / mid, takes the place of the daily return."""
+    bids, asks = (_in_reach(side, method.model, WINDOW) for side in on_common_days(bids, asks))
+    if (faults := np.flatnonzero((bids.values <= 0) | (asks.values < bids.values))).size:
+        at = faults[-1]
+        raise CalibrationError(
+            f"on {bids.day(at)} the bid is {bids.values[at]:g} and the ask {asks.values[at]:g}: "
+            "a bid must be above 0 and no more than the ask, so correct that quote or leave it empty"
+        )
+    spreads = (asks.values - bids.values) / ((asks.values + bids.values) / 2)
+    return _estimate(Series(bids.dates, spreads), method)
+
+
+def _in_reach(series: Series, model: Model, needed: int) -> Series:
+    """Only what the last day's figure depends on, so that an old fault in the data does not stop it."""
+    if len(series) < needed:
+        raise ShortHistory(series, needed)
+    if model is Model.legacy:
+        return series[-needed:]
+    # One σ more than the floor takes: it shows that the ten years are complete.
+    first = int(np.searchsorted(series.dates, years_before(series.dates[-1:], FLOOR_YEARS)[0], side="right"))
+    return series[max(0, first - needed) :]
+
+
+def _estimate(changes: Series, method: Method) -> Estimate:
+    notes = [note] if (note := changes.gap_note()) else []
+    floor = years = None
+    if method.model is Model.legacy:
+        volatility = legacy_volatility(changes)
+    else:
+        volatility = ewma_volatility(changes)
+        floor, years = float(floors(volatility)[-1]), float(FLOOR_YEARS)
+        if volatility.dates[0] > years_before(volatility.dates[-1:], FLOOR_YEARS)[0]:
+            years = (volatility.day(-1) - volatility.day(0)).days * 10 // 365.25 / 10
+            notes.append(f"the floor averages {years} years, not ten: the history is no longer")
+    latest = float(volatility.values[-1])
+    return Estimate(changes.day(-1), latest, floor, years, ALPHA[method.tail], method.days, tuple(notes))

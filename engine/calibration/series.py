@@ -1,0 +1,91 @@
+"""Daily figures, and the changes between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from engine.calibration.method import CalibrationError, Changes
+
+Floats = NDArray[np.float64]
+Dates = NDArray[np.datetime64]
+
+LARGEST_VALUE = 1e18  # its square still fits a float with room to spare
+LONGEST_CLOSURE = 10  # calendar days; a longer gap is missing data, not a holiday
+
+
+class NonPositivePrice(CalibrationError):
+    def __init__(self, day: date, price: float) -> None:
+        super().__init__(f"the price on {day} is {price:g}, and a return across it has no meaning")
+        self.day = day
+
+
+@dataclass(frozen=True)
+class Series:
+    """Oldest first, with no missing value."""
+
+    dates: Dates
+    values: Floats
+
+    @classmethod
+    def of(cls, dates: ArrayLike | Sequence[date], values: ArrayLike) -> Self:
+        """Drops the days that have no value."""
+        days, numbers = np.asarray(dates, "datetime64[D]"), np.asarray(values, np.float64)
+        if (absurd := np.abs(numbers) > LARGEST_VALUE).any():
+            raise CalibrationError(f"the value on {days[absurd][0]} is out of range: {numbers[absurd][0]:g}")
+        known = ~np.isnan(numbers)
+        return cls(days[known], numbers[known])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, which: slice | NDArray[np.bool_]) -> "Series":
+        return Series(self.dates[which], self.values[which])
+
+    def day(self, index: int) -> date:
+        day: date = self.dates[index].item()
+        return day
+
+    def between(self, first: date | None, last: date | None) -> "Series":
+        """Both ends are included."""
+        bounds = np.array([first or date.min, last or date.max], "datetime64[D]")
+        return self[(self.dates >= bounds[0]) & (self.dates <= bounds[1])]
+
+    def moves(self, kind: Changes, days: int = 1) -> "Series":
+        """The change over each run of `days` days, dated at its end."""
+        before, after = self.values[:-days], self.values[days:]
+        if kind is not Changes.returns:
+            return Series(self.dates[days:], (after - before) / (100 if kind is Changes.yields else 1))
+        if (faults := np.flatnonzero(self.values <= 0)).size:
+            raise NonPositivePrice(self.day(faults[-1]), self.values[faults[-1]])
+        return Series.of(self.dates[days:], after / before - 1)
+
+    def gap_note(self) -> str | None:
+        """The models take each row for one day, so say when the rows are further apart."""
+        gaps = np.diff(self.dates).astype(int)
+        if not gaps.size:
+            return None
+        if np.median(gaps) > 3:
+            return f"the values are about {np.median(gaps):.0f} days apart, and each step counts as one day"
+        if gaps.max() > LONGEST_CLOSURE:
+            widest = int(gaps.argmax())
+            return f"the gap from {self.day(widest)} to {self.day(widest + 1)} counts as one day"
+        return None
+
+
+def on_common_days(*series: Series) -> list[Series]:
+    common = reduce(np.intersect1d, (each.dates for each in series))
+    return [each[np.isin(each.dates, common)] for each in series]
+
+
+def years_before(dates: Dates, years: int) -> Dates:
+    """The same day of the month; 29 February becomes the 28th."""
+    months = dates.astype("datetime64[M]")
+    earlier = months - np.timedelta64(12 * years, "M")
+    month_end = earlier + np.timedelta64(1, "M") - np.timedelta64(1, "D")
+    result: Dates = np.minimum(earlier + (dates - months), month_end)
+    return result

@@ -1,0 +1,103 @@
+"""Charges for spreads within a commodity, and credits for spreads between commodities.
+
+Both start from the value of one long contract in dollars, by day.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import combinations
+from math import copysign, floor, sqrt
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from engine.calibration.intervals import FLOOR_YEARS, WINDOW, Estimate, ShortHistory, margin_interval
+from engine.calibration.method import CalibrationError, Changes, Method, Model, Tail
+from engine.calibration.series import Series, on_common_days, years_before
+
+Strategy = Literal["consecutive butterfly", "non-consecutive butterfly", "spread"]
+
+LEGACY_SPREAD_ALPHA = float(special.ndtri(0.99))
+
+
+@dataclass(frozen=True)
+class SpreadCharge:
+    strategy: Strategy
+    legs: dict[str, int]
+    estimate: Estimate
+    charge: float
+    """Dollars a spread: its own interval, or in the legacy model the largest of its strategy."""
+
+
+@dataclass(frozen=True)
+class Offset:
+    """One contract of `first` against `ratio` of `second`; the ratio is negative when they move together."""
+
+    first: str
+    second: str
+    as_of: date
+    correlation: float
+    ratio: float
+    credit_rate: float
+
+
+def spread_charges(contracts: Mapping[str, Series], method: Method, butterflies: bool) -> list[SpreadCharge]:
+    """In the order in which to form them: butterflies before the pairs they are made of, cheapest first.
+
+    The contracts come nearest first.
+    """
+    charges = []
+    for strategy, legs in _combinations(list(contracts), butterflies):
+        aligned = on_common_days(*(contracts[leg] for leg in legs))
+        value = np.dot(list(legs.values()), [each.values for each in aligned])
+        try:
+            estimate = margin_interval(Series(aligned[0].dates, value), Changes.absolute, method)
+        except ShortHistory as error:
+            error.add_note(" and ".join(legs))
+            raise
+        if method.model is Model.legacy and method.tail is Tail.normal:
+            estimate = replace(estimate, alpha=LEGACY_SPREAD_ALPHA)
+        charges.append(SpreadCharge(strategy, legs, estimate, estimate.interval))
+    if method.model is Model.legacy:
+        largest = {each.strategy: each.charge for each in sorted(charges, key=lambda each: each.charge)}
+        charges = [replace(each, charge=largest[each.strategy]) for each in charges]
+    return sorted(charges, key=lambda each: (each.strategy == "spread", each.charge))
+
+
+def _combinations(names: list[str], butterflies: bool) -> Iterator[tuple[Strategy, dict[str, int]]]:
+    for (start, near), (end, far) in combinations(enumerate(names), 2):
+        yield "spread", {near: 1, far: -1}
+        if butterflies and (end - start) % 2 == 0:
+            legs = {near: 1, names[(start + end) // 2]: -2, far: 1}
+            yield "consecutive butterfly" if end - start == 2 else "non-consecutive butterfly", legs
+
+
+def offsets(contracts: Mapping[str, Series]) -> list[Offset]:
+    """Every pair, the most correlated first."""
+    pairs = [_offset(first, second, contracts) for first, second in combinations(contracts, 2)]
+    return sorted(pairs, key=lambda pair: -abs(pair.correlation))
+
+
+def _offset(first: str, second: str, contracts: Mapping[str, Series]) -> Offset:
+    aligned = on_common_days(contracts[first], contracts[second])
+    if len(aligned[0]) <= WINDOW:
+        error = ShortHistory(aligned[0], WINDOW + 1)
+        error.add_note(f"{first} and {second}")
+        raise error
+    dates = aligned[0].dates[1:]
+    gains = np.array([each.moves(Changes.absolute).values for each in aligned])
+    risks = gains[:, -WINDOW:].std(axis=1)
+    for name, risk in zip((first, second), risks, strict=True):
+        if risk == 0:
+            raise CalibrationError(f"{name} has not moved in {WINDOW} days, so it has no correlation")
+
+    # As with the volatility floor, one unusual year must not lower the margin.
+    recent = np.corrcoef(gains[:, -WINDOW:])[0, 1]
+    lasting = np.corrcoef(gains[:, dates > years_before(dates[-1:], FLOOR_YEARS)[0]])[0, 1]
+    correlation = float(min(recent, lasting, key=abs)) if recent * lasting > 0 else 0.0
+    # Legs of equal risk m are margined at 2m apart, and risk m · √(2 − 2|ρ|) together.
+    saving = 1 - sqrt((1 - abs(correlation)) / 2)
+    ratio = -copysign(risks[0] / risks[1], correlation)
+    return Offset(first, second, aligned[0].day(-1), correlation, ratio, floor(100 * saving) / 100)

@@ -1,0 +1,1 @@
+"""Between the risk office's files and `engine.calibration`: inputs, reports, charts and events."""
