@@ -1,0 +1,1 @@
+"""The audit log: hash-chained batches of entries, snapshots, and the file that carries both."""

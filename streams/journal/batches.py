@@ -1,0 +1,173 @@
+"""A batch of entries, as it is stored in one Kafka record.
+
+    header   "MSJB", version, first sequence, count, last clock, the hash before, this batch's hash
+    checks   a CRC-32 of each entry
+    entries  a MessagePack array, compressed with Zstandard
+
+The SHA-256 covers all of it, before compression. It proves that a batch is intact; the checks serve only
+to name the entry when it is not.
+"""
+
+import struct
+from collections.abc import Sequence
+from hashlib import sha256
+from typing import NamedTuple
+from zlib import crc32
+
+import msgspec
+
+from models.journal import Entry
+from streams.journal.compression import compress, expand
+from streams.journal.errors import Damaged, NewerFormat
+
+VERSION = 1
+MAX_BATCH_BYTES = 900_000  # a broker takes 1 MB by default
+MAX_PLAIN_BYTES = 16 * 2**20
+
+_MAGIC = b"MSJB"
+_HEADER = struct.Struct(">4sHQIq32s32s")
+_ARRAY = struct.Struct(">BI")  # MessagePack's "array 32"
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(list[Entry]).decode
+
+
+class Link(msgspec.Struct, frozen=True):
+    """Where the chain stands after a batch. The hash vouches for every entry up to `sequence`."""
+
+    sequence: int = 0
+    clock: int = 0
+    hash: str = "00" * 32
+
+
+GENESIS = Link()
+
+
+class Sealed(NamedTuple):
+    data: bytes
+    link: Link
+
+
+class Batch(msgspec.Struct, frozen=True):
+    entries: list[Entry]
+    link: Link
+    data: bytes
+    offset: int = 0
+    """The Kafka offset at which to resume after it."""
+
+
+class _Header(NamedTuple):
+    magic: bytes
+    version: int
+    first: int
+    size: int
+    clock: int
+    previous: bytes
+    hash: bytes
+
+    @property
+    def link(self) -> Link:
+        return Link(self.first + self.size - 1, self.clock, self.hash.hex())
+
+    def hash_with(self, checks: bytes, plain: bytes) -> bytes:
+        hasher = sha256(_HEADER.pack(*self)[:-32])
+        hasher.update(checks)
+        hasher.update(plain)
+        return hasher.digest()
+
+
+def seal(entries: Sequence[Entry], after: Link) -> list[Sealed]:
+    """The batches that continue the chain with these entries: one, unless it would be too large."""
+    if not entries:
+        return []
+    first, last = entries[0].sequence, entries[-1].sequence
+    if (first, last) != (after.sequence + 1, after.sequence + len(entries)):
+        raise ValueError(f"{len(entries)} entries from {first} to {last} cannot follow {after.sequence}")
+    pieces = list(map(_encode, entries))
+    checks = struct.pack(f">{len(pieces)}I", *map(crc32, pieces))
+    plain = _ARRAY.pack(0xDD, len(pieces)) + b"".join(pieces)
+    rest = checks + compress(plain)
+    if len(entries) > 1 and (len(rest) + _HEADER.size > MAX_BATCH_BYTES or len(plain) > MAX_PLAIN_BYTES):
+        half = len(entries) // 2
+        front = seal(entries[:half], after)
+        return front + seal(entries[half:], front[-1].link)
+    header = _Header(_MAGIC, VERSION, first, len(entries), entries[-1].clock, bytes.fromhex(after.hash), b"")
+    header = header._replace(hash=header.hash_with(checks, plain))
+    return [Sealed(_HEADER.pack(*header) + rest, header.link)]
+
+
+def link_of(data: bytes) -> Link:
+    """What the batch says of itself, unverified."""
+    return _header(data, None).link
+
+
+def unseal(data: bytes, after: Link, offset: int = 0) -> Batch:
+    """The entries, if they are intact and follow `after`."""
+    expected = after.sequence + 1
+    header = _header(data, expected)
+    if header.first > expected:
+        raise Damaged(f"{_span(expected, header.first - 1)} missing or out of order", expected)
+    if header.first < expected:
+        raise Damaged(f"entry {header.first} is repeated where entry {expected} should be", expected)
+    if header.previous.hex() != after.hash:
+        raise Damaged(
+            f"the chain breaks between entries {after.sequence} and {expected}: "
+            "the batch on one side was rewritten",
+            expected,
+        )
+    split = _HEADER.size + 4 * header.size
+    checks = data[_HEADER.size : split]
+    try:
+        plain = expand(data[split:], MAX_PLAIN_BYTES)
+        if header.hash_with(checks, plain) != header.hash:
+            raise _locate_damage(header, checks, plain)
+        entries = _decode(plain)
+    except (ValueError, RecursionError, struct.error, msgspec.DecodeError):
+        raise Damaged(f"the batch that starts at entry {expected} is unreadable", expected) from None
+    # Whoever alters entries can hash them again, so their numbering is checked in any case.
+    if misplaced := _misplaced(entries, header):
+        raise misplaced
+    return Batch(entries, header.link, data, offset)
+
+
+def _header(data: bytes, expected: int | None) -> _Header:
+    version = int.from_bytes(data[4:6])
+    if data[:4] == _MAGIC and version > VERSION:
+        raise NewerFormat("the journal", version, VERSION)
+    if data[:4] != _MAGIC or len(data) < _HEADER.size:
+        place = f" where entry {expected} should be" if expected else ""
+        raise Damaged(f"there is a record{place} that is not a journal batch", expected)
+    return _Header(*_HEADER.unpack_from(data))
+
+
+def _locate_damage(header: _Header, checks: bytes, plain: bytes) -> Damaged:
+    entries = _decode(plain)
+    intact = struct.unpack(f">{header.size}I", checks)
+    for sequence, (entry, check) in enumerate(zip(entries, intact, strict=False), header.first):
+        found = crc32(_encode(entry))
+        if found == check:
+            continue
+        if entry.sequence != sequence and found in intact:
+            break
+        source = f" (from {entry.origin}:{entry.offset})" if entry.origin else ""
+        return Damaged(f"entry {sequence}{source} was changed", sequence)
+    return _misplaced(entries, header) or Damaged(
+        f"the batch of entries {header.first} to {header.link.sequence} does not match its hash", header.first
+    )
+
+
+def _misplaced(entries: list[Entry], header: _Header) -> Damaged | None:
+    found = [entry.sequence for entry in entries]
+    if len(found) == header.size and found == list(range(header.first, header.first + header.size)):
+        return None
+    index = next((i for i, sequence in enumerate(found) if sequence != header.first + i), len(found))
+    expected = header.first + index
+    if index >= header.size:
+        return Damaged(f"an entry was inserted after entry {expected - 1}", expected)
+    if expected not in found:
+        return Damaged(f"entry {expected} was dropped", expected)
+    return Damaged(f"entry {expected} is out of order: entry {found[index]} stands in its place", expected)
+
+
+def _span(first: int, last: int) -> str:
+    return f"entry {first} is" if first == last else f"entries {first} to {last} are"

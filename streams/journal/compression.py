@@ -1,0 +1,19 @@
+"""Zstandard, with a bound on what damaged data may expand to."""
+
+import zstandard
+
+_LEVEL = 1
+
+
+def compress(plain: bytes) -> bytes:
+    return zstandard.compress(plain, _LEVEL)
+
+
+def expand(packed: bytes, limit: int) -> bytes:
+    """Raises ValueError unless it is one whole frame of at most `limit` bytes."""
+    try:
+        if not 0 <= zstandard.frame_content_size(packed) <= limit:
+            raise ValueError("the compressed data states an impossible size")
+        return zstandard.ZstdDecompressor().decompress(packed, allow_extra_data=False)
+    except zstandard.ZstdError as error:
+        raise ValueError(str(error)) from None

@@ -1,0 +1,43 @@
+import random
+
+import pytest
+
+from models.journal import Shard
+from streams.journal.batches import Link
+from streams.journal.errors import Damaged, NewerFormat
+from streams.journal.snapshots import first_house, gather, to_records
+from tests.journal.building import snapshot
+
+
+def test_a_large_state_is_cut_up_and_comes_back_from_any_order():
+    large = snapshot(7, size=3_000_000)
+    records = to_records(large)
+    assert len(records) == 4
+    assert max(map(len, records)) < 1_000_000
+    random.Random(1).shuffle(records)
+    assert [stored.open() for stored in gather(records)] == [large]
+
+
+def test_a_snapshot_that_lacks_a_part_is_passed_over():
+    assert not list(gather(to_records(snapshot(7, size=1_000_000))[1:]))
+
+
+def test_a_house_needs_every_shard_at_one_link():
+    old = [snapshot(5, Shard(index, 2)) for index in range(2)]
+    records = [part for one in [snapshot(9, Shard(1, 2)), *reversed(old)] for part in to_records(one)]
+    assert first_house(gather(records), lambda _: True) == old
+    assert first_house(gather(records), lambda link: link == Link(9)) == []
+
+
+@pytest.mark.parametrize("index", [-1, 17], ids=["state", "sequence"])
+def test_a_changed_snapshot_is_refused(index):
+    (record,) = map(bytearray, to_records(snapshot(7)))
+    record[index] ^= 1
+    (stored,) = gather([bytes(record)])
+    with pytest.raises(Damaged, match=r"snapshot of shard 0 at entry \d was changed"):
+        stored.open()
+
+
+def test_a_newer_version_is_refused():
+    with pytest.raises(NewerFormat, match="a snapshot has format version 2"):
+        list(gather([b"MSJS\0\2"]))
