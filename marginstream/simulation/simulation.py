@@ -52,22 +52,22 @@ class Simulation:
     def __iter__(self) -> Iterator[bytes]:
         return chain(self.opening(), self.days())
 
-    def opening(self) -> Iterator[bytes]:
-        """Reference data, prices, collateral and positions, before the first day begins."""
+    def opening(self, moment: datetime | None = None) -> Iterator[bytes]:
+        """Reference data, prices, collateral and positions: by default at 07:00 on the first day."""
         today = self.calendar.days[0]
-        return self.lines(self._opening(today), datetime.combine(today, OPENING, TORONTO))
+        return self.lines(self._opening(today), moment or datetime.combine(today, OPENING, TORONTO))
 
     def days(self) -> Iterator[bytes]:
         for today in self.calendar.days:
             yield from self._day(today)
 
-    def flow(self, count: int, tick_share: float, today: date) -> Iterator[Fields]:
-        """A session's trades and ticks, evenly mixed. A trade is two events, one for each side."""
+    def flow(self, count: int, tick_share: float, today: date, days: float = 1) -> Iterator[Fields]:
+        """Trades and ticks, evenly mixed, while the market moves for `days`. A trade is two events."""
         ticks = count - 2 * int(count * (1 - tick_share) / 2 + 1e-9)
         done = ticked = 0
         while done < count:
             if ticked * count < (done + 1) * ticks and ticked < ticks:
-                self.market.advance(1 / ticks)
+                self.market.advance(days / ticks)
                 yield self.market.tick()
                 done, ticked = done + 1, ticked + 1
             else:
