@@ -1,0 +1,54 @@
+"""`run`: the engine on event files, with no servers."""
+
+from collections.abc import Iterator
+
+import typer
+
+from marginstream.cli.output import Format, FormatOption, err, out
+from marginstream.cli.reading import (
+    FilesArgument,
+    announce_compiling,
+    reads_events,
+    report_left_out,
+    with_progress,
+)
+from marginstream.files.options import ReadOptions
+
+app = typer.Typer()
+
+
+@app.command()
+@reads_events
+def run(files: FilesArgument, reading: ReadOptions, format: FormatOption = Format.table) -> None:
+    """Margin event files on their own times: every message, then each member's full statement."""
+    from marginstream.files.records import read_files
+
+    records = read_files(files, reading)
+    announce_compiling()
+
+    from engine.engine import Engine
+    from marginstream.cli.render import members_table, statement_view, write_messages
+    from marginstream.loading import feed
+    from models.messages import Message
+
+    engine = Engine()
+    rejected = 0
+
+    def messages() -> Iterator[Message]:
+        nonlocal rejected
+        for message in feed(engine, with_progress(records)):
+            rejected += message.type == "reject"
+            yield message
+        if format is not Format.table:
+            yield from engine.statements(full=True)
+
+    write_messages(messages(), format, flush=any(file.name == "-" for file in files))
+    if format is Format.table and (statements := engine.statements(full=True)):
+        out.print("", *map(statement_view, statements), members_table(statements))
+
+    if not engine.sequence:
+        err.print("There were no events to read.")
+    parked = len(engine.parked())
+    report_left_out(rejected, parked)
+    if rejected or parked:
+        raise typer.Exit(1)

@@ -1,0 +1,152 @@
+"""Messages and statements on standard output, for people and as JSON."""
+
+import sys
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+
+from pydantic_core import to_json
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from marginstream.cli.output import Format, money, out, plain, table
+from models.messages import Alert, BaseMessage, Call, CashDue, Reject, Statement, encode
+from models.time import TORONTO
+
+# A statement's figures in the order in which they add up.
+FIGURES = {
+    "initial_margin": "  Initial margin",
+    "variation_margin": "  Variation margin",
+    "concentration": "  Concentration",
+    "margin_fund": "Margin fund",
+    "losses": "  Losses",
+    "otc_premium": "  OTC premium",
+    "unsettled_items": "  Unsettled items",
+    "discretionary": "  Discretionary",
+    "capital_charge": "  Capital charge",
+    "mismatch_charge": "  Mismatch charge",
+    "difference_fund": "Difference fund",
+    "requirement": "Requirement",
+    "collateral": "Collateral",
+    "shortfall": "Shortfall",
+    "outstanding": "Calls outstanding",
+    "cash_owed": "Cash owed",
+    "capital_shortfall": "Capital shortfall",
+    "mismatch_exposure": "Mismatch exposure",
+    "clearing_deposits": "Clearing fund deposits",
+}
+_CALL_STYLES = {"issued": "bold yellow", "overdue": "bold red", "met": "green", "cancelled": "dim"}
+
+
+def when(moment: datetime) -> str:
+    return f"{moment.astimezone(TORONTO):%Y-%m-%d %H:%M}"
+
+
+def message_line(message: BaseMessage) -> Text:
+    style, words = _describe(message)
+    moment = (message.updated if isinstance(message, Call) else None) or message.time
+    stamp = f"{moment.astimezone(TORONTO):%Y-%m-%d %H:%M:%S}"
+    return Text.assemble((stamp, "dim"), "  ", (f"{message.type:<9}", style), " ", plain(words))
+
+
+def _describe(message: BaseMessage) -> tuple[str, str]:
+    match message:
+        case Call():
+            what = f"{message.call_id} {message.kind} ({message.trigger}) {message.status}"
+            return _CALL_STYLES[message.status], f"{what}: {_call_terms(message)}"
+        case CashDue():
+            verb = "pays" if message.amount >= 0 else "receives"
+            return "cyan", f"{message.member} {verb} {money(abs(message.amount))} by {when(message.due)}"
+        case Statement():
+            figures = (
+                f"{f} {money(getattr(message, f))}" for f in ("requirement", "collateral", "shortfall")
+            )
+            return "blue", f"{message.member}{' closing' * message.closing}: {', '.join(figures)}"
+        case Alert():
+            state = "" if message.state == "noted" else message.state
+            about = " ".join(filter(None, (message.member, message.kind, state)))
+            return "magenta", f"{about}: {message.message}"
+        case Reject():
+            return "bold red", f"{message.source} {message.reason}: {message.message}"
+    details = message.model_dump(mode="json", exclude_none=True, exclude=set(BaseMessage.model_fields))
+    simple = (f"{name} {value}" for name, value in details.items() if not isinstance(value, dict | list))
+    return "", ", ".join(simple)
+
+
+def _call_terms(call: Call) -> str:
+    terms = [money(call.amount)]
+    if call.charge != call.amount:
+        terms.append(f"charge {money(call.charge)}")
+    if call.status in ("issued", "overdue"):
+        if call.outstanding != call.amount:
+            terms.append(f"outstanding {money(call.outstanding)}")
+        terms.append(f"due {when(call.due)}")
+    return ", ".join([*terms, call.reason] if call.reason else terms)
+
+
+def calls_table(calls: Iterable[Call], title: str | None = "Calls") -> Table:
+    columns = ("Call", "Kind", "Issued", "Due", ">Amount", ">Outstanding", "Status")
+    rows = ((c.call_id, c.kind, when(c.time), when(c.due), c.amount, c.outstanding, c.status) for c in calls)
+    return table(title, columns, rows)
+
+
+def members_table(statements: Iterable[Statement], title: str | None = "Members") -> Table:
+    columns = ("Member", ">Requirement", ">Collateral", ">Shortfall", ">Called", ">Parked")
+    rows = ((s.member, s.requirement, s.collateral, s.shortfall, s.outstanding, s.parked) for s in statements)
+    return table(title, columns, rows)
+
+
+def statement_view(statement: Statement) -> RenderableType:
+    figures = ((label, getattr(statement, name)) for name, label in FIGURES.items())
+    rows: list[tuple[str, Decimal | int]] = [row for row in figures if row[1] is not None]
+    if statement.parked:
+        rows.append(("Parked events, not margined", statement.parked))
+    summary = table(f"{statement.member} at {when(statement.time)}", ("", ">CAD"), rows)
+    if not statement.accounts:
+        return summary
+    accounts = table(
+        None,
+        ("Account", ">Initial margin", ">Variation margin", ">Repo rate margin"),
+        ((a.account, a.initial_margin, a.variation_margin, a.repo_rate_margin) for a in statement.accounts),
+    )
+    commodities = table(
+        None,
+        ("Account", "Commodity", ">Scan risk", ">Active", ">Charge", ">Credit", ">Minimum", ">Margin"),
+        (
+            (
+                *(account.account, c.commodity, c.scan_risk, c.active_scenario),
+                *(c.intra_charge, c.inter_credit, c.short_option_minimum, c.initial_margin),
+            )
+            for account in statement.accounts
+            for c in account.commodities
+        ),
+    )
+    return Group(summary, accounts, commodities) if commodities.row_count else Group(summary, accounts)
+
+
+def write_messages(messages: Iterable[BaseMessage], format: Format, flush: bool = False) -> None:
+    """Each as it comes: a line for people, a line of JSON, or an item of one JSON array."""
+    if format is Format.table:
+        for message in messages:
+            out.print(message_line(message), soft_wrap=True)
+        return
+    stream, in_array = sys.stdout.buffer, format is Format.json
+    separator, ending = (b",\n", b"") if in_array else (b"", b"\n")
+    stream.write(b"[\n" * in_array)
+    try:
+        for index, message in enumerate(messages):
+            stream.write(separator * (index > 0) + encode(message) + ending)
+            if flush:
+                stream.flush()
+    finally:
+        stream.write(b"\n]\n" * in_array)
+        stream.flush()
+
+
+def write_json(value: object, format: Format) -> None:
+    """Indented; or with `jsonl` on one line, and a list with one line an item."""
+    one_line = format is Format.jsonl
+    for item in value if one_line and isinstance(value, list) else [value]:
+        sys.stdout.buffer.write(to_json(item, indent=None if one_line else 2, exclude_none=True) + b"\n")
+    sys.stdout.buffer.flush()

@@ -1,0 +1,1 @@
+"""Reads events, tables and histories from files as people save them."""

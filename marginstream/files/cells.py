@@ -1,0 +1,61 @@
+"""Cells, and the words that people put in them."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+
+class Exact(str):
+    """A number that the file holds as a number, so its point is a decimal point in any language."""
+
+
+class Row(NamedTuple):
+    number: int
+    """As an editor or a spreadsheet shows it."""
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+NO_TEXT = frozenset({"", ".", "n/a", "n.a.", "null", "s.o.", "s. o.", "s/o", "n.d.", "n. d.", "n/d"})
+# As text these can be names: NA is a bank's ticker.
+NO_VALUE = NO_TEXT | {"na", "nd", "none"}
+# In an event these could be a zero or a failed formula, so there they are rejected.
+NO_OBSERVATION = NO_VALUE | {
+    *("-", "--", "–", "—", "..", "...", "nan", "#n/a", "#n/a n/a", "\\n"),
+    *("bank holiday", "not available", "jour férié", "non disponible"),
+}
+BOOLEANS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "faux", "non"), False),
+}
+
+_EDGES = re.compile(r"^[\s\ufeff\u200b\u200e\u200f]+|[\s\ufeff\u200b\u200e\u200f]+$")
+
+
+def tidy(cell: str) -> str:
+    """Without the spaces around it, or the `="007"` that keeps a spreadsheet from dropping zeros."""
+    cell = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", _EDGES.sub("", cell))
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def without_accents(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@lru_cache(maxsize=4096)
+def key_of(words: str) -> str:
+    """`Settle Date`, `settle-date` and `SETTLE_DATE` are all `settle_date`."""
+    return "_".join(re.findall(r"[^\W_]+", without_accents(words).casefold()))
+
+
+def squeezed(words: str) -> str:
+    """A key that `SettleDate` shares too."""
+    return key_of(words).replace("_", "")
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 60 else f"{cell[:60]}…")

@@ -1,0 +1,43 @@
+"""Any file of events as the records that a producer would send."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from typing import NamedTuple
+
+from marginstream.files.event_tables import complete_events
+from marginstream.files.json_text import json_records
+from marginstream.files.options import DETECT, ReadOptions
+from marginstream.files.source import FilePath, Source
+
+
+class Record(NamedTuple):
+    body: bytes
+    origin: str
+    offset: int
+    """The line or row, from 1."""
+
+
+def read_records(path: FilePath, options: ReadOptions = DETECT) -> Iterator[Record]:
+    """A bad event is passed on, to be rejected. `FileError` is for a file that cannot be read safely."""
+    return read_files([path], options)
+
+
+def read_files(paths: Iterable[FilePath], options: ReadOptions = DETECT) -> Iterator[Record]:
+    """Opens every file and settles every table before the first record, so a refusal sends nothing."""
+    with ExitStack() as opened:
+        parts = []
+        for path in paths:
+            source = Source(path, options.encoding)
+            opened.callback(source.close)
+            is_json = source.layout in ("json_lines", "json_document")
+            parts.append(
+                _records(source, json_records(source) if is_json else complete_events(source, options))
+            )
+        opened.pop_all()
+    return chain.from_iterable(parts)
+
+
+def _records(source: Source, bodies: Iterable[tuple[int, bytes]]) -> Iterator[Record]:
+    origin, new = source.name, tuple.__new__  # Record(...) is a Python call, and takes twice as long
+    return (new(Record, (body, origin, offset)) for offset, body in bodies)
