@@ -180,7 +180,7 @@ def on_repo(house, event):
 def _booked(house, event):
     """The trade or repo that the event names."""
     trade, _ = house.ids.get(("member", event.member, event.trade), (None, None))
-    if trade is None or any(trade is waiting for waiting, _ in house.parked):
+    if trade is None or any(trade is record.event for record in house.parked):
         raise Missing(event.trade)
     require(trade.type in ("trade", "repo"), "not a trade")
     return trade

@@ -1,9 +1,10 @@
 """The clock, the timetable, and input that is repeated, early, late or bad."""
 
 from collections import Counter
+from dataclasses import dataclass
 from datetime import UTC, timedelta
 
-from models.activity import Activity
+from models.activity import Activity, Movement
 from models.decoding import Refusal, validate
 from models.money import whole_cents
 from tests.engine.model import calendar, events
@@ -11,34 +12,44 @@ from tests.engine.model.margin import micros
 from tests.engine.model.market import Market, Missing, Table
 
 
+@dataclass
+class Record:
+    number: int
+    event: object = None
+    closes_seen: int = 0
+
+
 class House:
     def __init__(self):
         self.market = Market()
         self.members = Table()
+        self.records = 0
         self.ids = {}
         self.set_at = {}
         self.held_back = {}
         self.parked = []
         self.rejected = []
+        """By their number, from 1."""
         self.cash_due = []
-        self.expired = set()
-        self.closes = 0
         self.reached = Counter()
         """How often each rule has acted, so that a test can tell what its input covers."""
 
     def receive(self, body):
+        self.records += 1
+        record, now = Record(self.records), self.market.now
         try:
-            event = validate(body)
+            record.event = event = validate(body)
         except Refusal:
-            return self._reject(None, "malformed")
-        now = self.market.now
+            self._reject(record, "malformed")
+            return
         if now and event.type != "clock" and event.time > now + timedelta(days=10):
-            return self._reject(event, "from_the_future")
+            self._reject(record, "from the future")
+            return
         self._advance(event.time.astimezone(UTC))
-        if self._is_new(event) and not self._try(event):
+        if self._is_new(record) and not self._try(record):
             self.reached["parked"] += 1
-            self.parked.append((event, self.closes))
-        return self._release()
+            self.parked.append(record)
+        self._release()
 
     def is_late(self, event, *key):
         """For an event that sets a value. If it is not late, its time is now the value's."""
@@ -48,21 +59,27 @@ class House:
         self.set_at[key] = event.time
         return False
 
-    def _is_new(self, event):
-        rules, key = self.market.rules, _identity(event)
-        if key in self.ids:
-            if self.ids[key][0] != event:
-                self._reject(event, "conflicting_id")
+    def set_clock(self, now):
+        self.market.now = now
+        self.market.today = calendar.business_date(now, self.market.rules)
+
+    def _is_new(self, record):
+        event, rules = record.event, self.market.rules
+        if _identity(event) in self.ids:
+            if self.ids[_identity(event)][0] != event:
+                self._reject(record, "conflicting id")
             self.reached["repeated"] += 1
             return False
         yesterday = calendar.day_before(self.market.today, rules)
         if isinstance(event, Activity) and calendar.business_date(event.time, rules) < yesterday:
-            self._reject(event, "too_old")
+            self._reject(record, "too old")
             return False
-        self.ids[key] = event, self.market.today
+        self.ids[_identity(event)] = event, self.market.today
         return True
 
-    def _try(self, event):
+    def _try(self, record):
+        """False if it must wait."""
+        event = record.event
         try:
             getattr(events, f"on_{event.type}")(self, event)
             self.reached[event.type] += 1
@@ -70,21 +87,18 @@ class House:
             return False
         except events.Refused as refusal:
             self.ids.pop(_identity(event), None)
-            self._reject(event, str(refusal))
+            self._reject(record, str(refusal))
         self._test_thresholds()
         return True
 
-    def _reject(self, event, why):
+    def _reject(self, record, why):
         self.reached[f"rejected: {why}"] += 1
-        self.rejected.append(event and event.id)
+        self.rejected.append(record.number)
 
     def _release(self):
-        for waiting in self.parked:
-            if self._try(waiting[0]):
-                self.reached["released"] += 1
-                self.parked.remove(waiting)
-                return self._release()
-        return None
+        while released := next((record for record in self.parked if self._try(record)), None):
+            self.reached["released"] += 1
+            self.parked.remove(released)
 
     def _test_thresholds(self):
         for member in self.members.values():
@@ -93,9 +107,13 @@ class House:
     def _advance(self, moment):
         market = self.market
         for name, when in calendar.entries(market.now or moment, moment, market.rules):
+            day = market.today
             self.set_clock(when)
             for member in self.members.values():
-                getattr(self, f"_{name}")(member)
+                if name == "roll":
+                    self._expire(member, day)
+                else:
+                    getattr(self, f"_{name}")(member)
             if name == "close":
                 self._give_up_on_parked()
             if name == "roll":
@@ -104,13 +122,6 @@ class House:
             self._release()
         self.set_clock(max(market.now or moment, moment))
 
-    def set_clock(self, now):
-        self.market.now = now
-        self.market.today = calendar.business_date(now, self.market.rules)
-
-    def _today_at(self, time_of_day):
-        return calendar.at(self.market.today, time_of_day)
-
     def _opening(self, member):
         for trade, (day, _, _) in list(member.otc_premiums.items()):
             if day < self.market.today:
@@ -118,9 +129,8 @@ class House:
 
     def _capital(self, member):
         member.capital_charge = whole_cents(member.figures()["capital_shortfall"])
-        member.call(
-            "capital", "schedule", member.capital_charge, self._today_at(self.market.rules.capital_due)
-        )
+        due = calendar.at(self.market.today, self.market.rules.capital_due)
+        member.call("capital", "schedule", member.capital_charge, due)
 
     def _morning_call(self, member):
         member.waived = 0
@@ -133,7 +143,7 @@ class House:
     def _mismatch(self, member):
         measured, member.mismatch_measured = member.mismatch_measured, None
         member.mismatch_charge = member.mismatch_exposure() if measured is None else measured
-        due = self._today_at(self.market.rules.mismatch_due)
+        due = calendar.at(self.market.today, self.market.rules.mismatch_due)
         member.call("mismatch", "schedule", member.mismatch_charge, due)
 
     def _close(self, member):
@@ -143,47 +153,37 @@ class House:
         member.call("end_of_day", "schedule", member.uncalled(), due)
         self.cash_due.append((today, member.name, whole_cents(member.cash_owed()), due))
 
-    def _roll(self, member):
+    def _expire(self, member, last_day):
         market = self.market
-        for symbol in member.positions():
-            instrument = market.instruments[symbol]
-            if not market.expired(instrument):
+        for key, fill in list(member.fills.items()):
+            instrument = market.instruments[fill.symbol]
+            if not last_day <= instrument.expiry < market.today:
                 continue
-            worth = market.prices[symbol] if instrument.kind == "future" else market.intrinsic(instrument)
+            worth = (
+                market.prices[fill.symbol] if instrument.kind == "future" else market.intrinsic(instrument)
+            )
             how = getattr(instrument, "settlement", "future")
-            self.reached[f"expiry: {how}, {'in' if worth else 'out of'} the money"] += 1
-            if how == "physical" and (worth or symbol in self.expired):
-                continue
-            for key, fill in list(member.fills.items()):
-                if fill.symbol == symbol:
-                    closing_value = micros(fill.quantity * instrument.contract_size * worth)
-                    member.cash[market.currency_of(instrument)] += fill.paid - closing_value
-                    del member.fills[key]
+            self.reached[f"expiry: {how}{'' if worth else ', worthless'}"] += 1
+            if how != "physical" or not worth:
+                closing_value = micros(fill.quantity * instrument.contract_size * worth)
+                member.cash[market.currency_of(instrument)] += fill.paid - closing_value
+                del member.fills[key]
 
     def _give_up_on_parked(self):
-        self.closes += 1
-        for event, closes in list(self.parked):
-            if self.closes == closes + 2:
-                self.parked.remove((event, closes))
-                self.ids.pop(_identity(event), None)
-                self._reject(event, "parked for too long")
+        for record in list(self.parked):
+            record.closes_seen += 1
+            if record.closes_seen == 2:
+                self.parked.remove(record)
+                self.ids.pop(_identity(record.event), None)
+                self._reject(record, "parked for too long")
 
     def _forget_ids(self):
-        self.expired = {
-            s for s, instrument in self.market.instruments.items() if self.market.expired(instrument)
-        }
         yesterday = calendar.day_before(self.market.today, self.market.rules)
-        for key, (event, day) in list(self.ids.items()):
-            legs = self.members[event.member].legs if key[0] == "member" and key[1] in self.members else ()
-            if day < yesterday and not any(trade == event.id for trade, _ in legs):
-                del self.ids[key]
+        still_open = {("member", m.name, trade) for m in self.members.values() for trade, _ in m.legs}
+        self.ids = {key: held for key, held in self.ids.items() if held[1] >= yesterday or key in still_open}
 
 
 def _identity(event):
-    if event.type in ("deposit", "withdrawal"):
-        return "collateral", event.member, event.id
-    if event.type == "price":
-        return "price", event.symbol, event.id
     if isinstance(event, Activity):
-        return "member", event.member, event.id
-    return "house", None, event.id
+        return "collateral" if isinstance(event, Movement) else "member", event.member, event.id
+    return "house", event.symbol if event.type == "price" else None, event.id

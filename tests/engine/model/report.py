@@ -19,7 +19,7 @@ def statement(house, member):
         **_shown(member.figures()),
         "clearing_deposits": to_dollars(member.fund_value("clearing")),
         "mismatch_exposure": to_dollars(member.mismatch_exposure()),
-        "parked": sum(getattr(event, "member", None) == member.name for event, _ in house.parked),
+        "parked": sum(getattr(record.event, "member", None) == member.name for record in house.parked),
         "accounts": accounts,
     }
 

@@ -1,0 +1,84 @@
+"""After every event of a random stream, the incremental figures equal the from-scratch ones to the cent."""
+
+from collections import Counter
+from datetime import UTC
+from functools import cache
+
+import pytest
+
+from models.events import INPUT_TOPICS
+from models.money import to_micros
+from tests.engine.desk import Desk
+from tests.engine.generator import random_events, seeds
+from tests.engine.model import report
+from tests.engine.model.house import House
+
+CALL_FIELDS = {"type", "call_id", "member", "kind", "trigger", "charge", "amount", "outstanding", "status"}
+
+RULES = {
+    *(name for names in INPUT_TOPICS.values() for name in names),
+    *("repeated", "parked", "released", "late price", "held back", "second price past the band"),
+    *("no volatility fits", "partial settlement"),
+    *("expiry: future", "expiry: cash", "expiry: physical", "expiry: physical, worthless"),
+    *(f"rejected: {why}" for why in ("malformed", "from the future", "too old", "conflicting id", "expired")),
+    *(f"rejected: {why}" for why in ("parked for too long", "pledge limit", "ineligible bond", "repo dates")),
+    *(f"rejected: {why}" for why in ("ineligible underlying", "nothing to settle", "no such call")),
+    *("concentration", "mismatch_charge", "capital_charge", "otc_premium", "unsettled_items", "losses"),
+    *("intra_charge", "inter_credit", "short_option_minimum", "repo_rate_margin", "clearing_deposits"),
+    *("intraday threshold", "intraday schedule", "end_of_day schedule", "capital schedule"),
+    *("mismatch schedule", "discretionary operator", "issued", "met", "overdue", "cancelled"),
+}
+
+
+def figures(statement):
+    """Every one that is not zero, by its place in the statement."""
+    found = {(name,): value for name, value in statement.items() if name not in ("id", "time", "sequence")}
+    for account in found.pop(("accounts",)):
+        name = account.pop("account")
+        for row in account.pop("commodities"):
+            if not row["scan_risk"]:
+                del row["active_scenario"]
+            commodity = row.pop("commodity")
+            found |= {(name, commodity, field): value for field, value in row.items()}
+        found |= {(name, field): value for field, value in account.items()}
+    return {place: value for place, value in found.items() if value}
+
+
+def terms(call):
+    times = {name: getattr(call, name).astimezone(UTC).isoformat() for name in ("time", "due")}
+    return {name: getattr(call, name) for name in CALL_FIELDS} | times
+
+
+def assert_equal(desk, house, where):
+    rejected = [int(reject.source.removeprefix("desk:")) for reject in desk.rejects()]
+    assert sorted(rejected) == sorted(house.rejected), where
+    assert sorted(p.entry.sequence for p in desk.engine.parked()) == [p.number for p in house.parked], where
+    assert desk.engine.members() == sorted(house.members), where
+    for name, member in house.members.items():
+        expected = figures(report.statement(house, member))
+        assert figures(desk.statement(name).model_dump()) == expected, where
+        calls = [call for call in desk.calls() if call.member == name]
+        assert [terms(call) for call in calls] == report.calls(house, member), where
+        house.reached.update(place[-1] for place in expected)
+        house.reached.update(fact for call in calls for fact in (f"{call.kind} {call.trigger}", call.status))
+    due = [(m.business_date, m.member, to_micros(m.amount), m.due) for m in desk.messages("cash_due")]
+    assert sorted(due) == sorted(house.cash_due), where
+
+
+@cache
+def rules_reached_in_step(seed):
+    desk, house = Desk(), House()
+    for number, body in enumerate(random_events(seed), 1):
+        desk.feed(body)
+        house.receive(body)
+        assert_equal(desk, house, f"seed {seed}, record {number}: {body}")
+    return house.reached
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_the_engine_keeps_in_step_with_the_model(seed):
+    assert rules_reached_in_step(seed)["trade"] > 10
+
+
+def test_those_streams_reach_every_rule():
+    assert RULES - set(sum(map(rules_reached_in_step, seeds(6)), Counter())) == set()

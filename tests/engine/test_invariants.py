@@ -1,0 +1,142 @@
+"""What must hold on any stream: restarts, shards and queries change nothing, and nothing stops the engine."""
+
+from functools import cache
+from random import Random
+
+import pytest
+from msgspec.structs import replace
+
+from engine.engine import Engine
+from engine.stamper import Stamper
+from engine.state import merge
+from models.journal import Shard
+from models.messages import MESSAGE, encode
+from tests.engine.generator import random_events, seeds
+from tests.engine.oddities import odd_events
+
+STREAMS = [(draw, seed) for draw in (random_events, odd_events) for seed in seeds(4)]
+every_stream = pytest.mark.parametrize("stream", STREAMS, ids=lambda s: f"{s[0].__name__}-{s[1]}")
+
+
+@cache
+def journal(stream):
+    draw, seed = stream
+    stamper, rng, entries = Stamper(), Random(seed), []
+    for offset, body in enumerate(draw(seed)):
+        entries.append(stamper.stamp(body, "stream", offset)[0])
+        if rng.random() < 0.2:
+            entries.append(stamper.mark("pulse"))
+    return entries
+
+
+def run(engine, entries):
+    for entry in entries:
+        engine.apply(entry)
+    return engine
+
+
+def sent(*engines):
+    return [encode(message).decode() for engine in engines for message in engine.messages]
+
+
+def save(changes, stored):
+    for key in changes.dropped:
+        stored.pop(key, None)
+    for key, fields in changes.removed.items():
+        for field in fields:
+            stored.get(key, {}).pop(field, None)
+    for key, fields in changes.written.items():
+        stored.setdefault(key, {}).update(fields)
+
+
+def filled(state):
+    """Redis has no empty hash."""
+    return {key: dict(fields) for key, fields in state.items() if fields}
+
+
+@every_stream
+def test_an_engine_restored_from_its_saved_changes_carries_on_as_if_unbroken(stream):
+    rng, stored = Random(stream[1]), {}
+    unbroken, engine = Engine(), Engine()
+    for entry in journal(stream):
+        unbroken.apply(entry)
+        engine.apply(entry)
+        assert [encode(m) for m in engine.drain()] == [encode(m) for m in unbroken.drain()], entry
+        if rng.random() < 0.3:
+            save(engine.changes(), stored)
+            assert filled(stored) == filled(unbroken.state()), entry
+            if rng.random() < 0.4:
+                engine = Engine.restore(filled(stored), Shard())
+                assert engine.statements() == unbroken.statements(), entry
+            assert engine.digest() == unbroken.digest(), entry
+
+
+@every_stream
+def test_one_two_and_five_shards_send_the_same_messages(stream):
+    expected = sorted(sent(run(Engine(), journal(stream))))
+    for count in (2, 5):
+        shards = [run(Engine(Shard(index, count)), journal(stream)) for index in range(count)]
+        assert sorted(sent(*shards)) == expected
+
+
+@every_stream
+def test_the_number_of_shards_can_change_on_the_way(stream):
+    entries = journal(stream)
+    cut = Random(stream[1]).randrange(len(entries))
+    before = [run(Engine(Shard(index, 2)), entries[:cut]) for index in range(2)]
+    whole = merge([engine.state() for engine in before])
+    after = [run(Engine.restore(whole, Shard(index, 3)), entries[cut:]) for index in range(3)]
+
+    assert sorted(sent(*before, *after)) == sorted(sent(run(Engine(), entries)))
+
+
+@every_stream
+def test_queries_and_work_on_a_copy_change_nothing(stream):
+    engine, entries = Engine(), journal(stream)
+    for number, entry in enumerate(entries):
+        engine.apply(entry)
+        if number % 20 == 0:
+            run(engine.copy(), entries[number + 1 : number + 10])
+            for member in engine.members():
+                assert engine.derivation(member).statement == engine.statement(member, full=True)
+
+    quiet = run(Engine(), entries)
+    assert (sent(engine), engine.state()) == (sent(quiet), quiet.state())
+
+
+@every_stream
+def test_messages_have_distinct_ids_and_read_back(stream):
+    messages = run(Engine(), journal(stream)).messages
+
+    assert len({message.id for message in messages}) == len(messages) > 50
+    assert [MESSAGE.validate_json(encode(message)) for message in messages] == messages
+
+
+@every_stream
+def test_a_condition_begins_and_ends_in_turn(stream):
+    begun = set()
+    alerts = [m for m in run(Engine(), journal(stream)).messages if m.type == "alert" and m.state != "noted"]
+    for alert in alerts:
+        condition = alert.kind, alert.member, alert.subject
+        assert (condition in begun) == (alert.state == "ended"), alert
+        begun ^= {condition}
+    assert len(alerts) > len(begun)
+
+
+@every_stream
+def test_a_rejected_record_does_no_more_than_a_barrier_at_the_same_time(stream):
+    entries = journal(stream)
+    engine = run(Engine(), entries)
+    at_once = {m.sequence for m in engine.messages if m.type == "reject" and is_own(m, entries)}
+    blanked = [
+        replace(e, kind="barrier", body=b"", verdict="") if e.sequence in at_once else e for e in entries
+    ]
+    other = run(Engine(), blanked)
+
+    assert len(at_once) > 5
+    assert other.state() == engine.state()
+
+
+def is_own(reject, entries):
+    """False for a parked event that a later entry gave up on."""
+    return reject.source == f"stream:{entries[reject.sequence - 1].offset}"
