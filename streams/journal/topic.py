@@ -5,10 +5,11 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from streams.journal.batches import GENESIS, Batch, Link, unseal
 from streams.journal.errors import Damaged, JournalError
+from streams.settings import TRANSACTION_TIMEOUT_MS
 
 Config = Mapping[str, Any]
 
@@ -66,12 +67,12 @@ class PartitionReader:
             raise self._failure(error.args[0]) from None
         return low, high
 
-    def between(self, start: int, end: int) -> Iterator[Message]:
+    def between(self, start: int, end: int, patience: float = PATIENCE) -> Iterator[Message]:
         """Transaction markers take up offsets, so the end may show only as the end of the partition."""
         if start >= end:
             return
         self.seek(start)
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
             for record in self.take(0.5, 1000):
                 offset = record.offset() or 0
@@ -79,13 +80,15 @@ class PartitionReader:
                     yield record
                 if offset >= (end if record.error() else end - 1):
                     return
-                deadline = time.monotonic() + PATIENCE
-        raise JournalError(f"cannot read {self.topic}: Kafka sent nothing for {PATIENCE:.0f} seconds")
+                deadline = time.monotonic() + patience
+        raise JournalError(f"cannot read {self.topic}: Kafka sent nothing for {patience:.0f} seconds")
 
     def take(self, timeout: float, most: int) -> list[Message]:
         """Records, and notices of the partition's end. `consume` alone would wait out its timeout."""
         first = self.consumer.poll(timeout)
-        records = [] if first is None else [first, *self.consumer.consume(most - 1, 0)]
+        if first is None:
+            return []
+        records = [first, *(self.consumer.consume(most - 1, 0) if most > 1 else ())]
         return [record for record in records if self._is_usable(record.error())]
 
     def _is_usable(self, error: KafkaError | None) -> bool:
@@ -111,11 +114,11 @@ class JournalReader(PartitionReader):
         self._following = False
         self._at_end = False
 
-    def poll(self, timeout: float) -> list[Batch]:
+    def poll(self, timeout: float, most: int = MAX_BATCHES) -> list[Batch]:
         if not self._following:
             self.seek(self.offset)
             self._following = True
-        records = self.take(timeout, MAX_BATCHES)
+        records = self.take(timeout, most)
         if records:
             self._at_end = records[-1].error() is not None
         return [self._verified(record) for record in records if record.error() is None]
@@ -139,20 +142,15 @@ class JournalReader(PartitionReader):
         return batch
 
 
-def read_partition(
-    config: Config, topic: str, partition: int = 0, start: int | None = None
-) -> Iterator[Message]:
-    with PartitionReader(config, topic, partition) as reader:
-        low, high = reader.bounds()
-        if low < high:
-            yield from reader.between(OFFSET_BEGINNING if start is None else start, high)
-
-
 def read_topic(config: Config, topic: str) -> Iterator[Message]:
-    """One partition after another."""
-    with PartitionReader(config, topic) as reader:
-        for partition in reader.partitions():
-            reader.partition = partition
-            low, high = reader.bounds()
-            if low < high:
-                yield from reader.between(OFFSET_BEGINNING, high)
+    """All that was committed before the call, one partition after another.
+
+    One writer's open transaction hides later records that others have committed, so it waits for that to end.
+    """
+    with (
+        PartitionReader(config, topic) as committed,
+        PartitionReader({**config, "isolation.level": "read_uncommitted"}, topic) as written,
+    ):
+        for partition in committed.partitions():
+            committed.partition = written.partition = partition
+            yield from committed.between(*written.bounds(), patience=PATIENCE + TRANSACTION_TIMEOUT_MS / 1000)

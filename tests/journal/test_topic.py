@@ -1,4 +1,5 @@
 import time
+from threading import Timer
 
 import pytest
 from confluent_kafka import Producer, TopicPartition
@@ -8,7 +9,7 @@ from models.journal import Shard
 from streams.journal.archive import Archive, write_archive
 from streams.journal.errors import Damaged, JournalError
 from streams.journal.snapshots import latest_house, latest_snapshot, to_records
-from streams.journal.topic import JournalReader, read_partition, read_topic
+from streams.journal.topic import JournalReader, read_topic
 from streams.journal.trail import KafkaTrail
 from tests.journal.building import chain, entries, snapshot
 from tests.servers.kafka import admin
@@ -76,6 +77,17 @@ def test_a_topic_that_is_not_there_is_named(kafka, prefix):
         list(read_topic({"bootstrap.servers": kafka}, prefix + "calls"))
 
 
+def test_a_committed_call_is_not_hidden_by_another_writers_open_transaction(broker):
+    broker.producer.begin_transaction()
+    broker.producer.produce(broker.calls, b"undecided", partition=0)
+    broker.producer.flush(60)
+    other = Producer(broker.config)
+    other.produce(broker.calls, b"committed", partition=0)
+    other.flush(60)
+    Timer(1, broker.producer.abort_transaction, [60]).start()
+    assert [record.value() for record in read_topic(broker.config, broker.calls)] == [b"committed"]
+
+
 def test_the_latest_snapshot_is_found_from_the_end(broker):
     assert latest_snapshot(broker.config, broker.snapshots, Shard(), 99) is None
     held = [snapshot(n, Shard(index, 2)) for n in range(1, 80) for index in range(2)][:-1]
@@ -92,7 +104,6 @@ def test_an_export_holds_what_kafka_held_when_it_began(broker, tmp_path):
     broker.send(broker.calls, [b"one"])
     broker.send(broker.calls, [b"two"], partition=1)
     broker.settle()
-    assert [record.value() for record in read_partition(broker.config, broker.calls, 1)] == [b"two"]
     trail = KafkaTrail(broker.config, broker.journal, broker.snapshots, broker.calls, published=3)
     broker.send(broker.journal, [third.data])
 
