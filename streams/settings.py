@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
+PATIENCE = 30.0  # seconds for one request to Kafka
 # A transaction left open by a dead process holds up readers until its successor starts, or this long.
 TRANSACTION_TIMEOUT_MS = 30_000
-MAX_KAFKA_RECORD_BYTES = 8 * 1024 * 1024
+MAX_MESSAGE_BYTES = 64 * 2**20  # before compression; a topic has its own limit, after it
 
 _PREFIX = re.compile(r"[A-Za-z0-9._-]{0,200}")
 _REDIS_URL = re.compile(r"(?P<scheme>rediss?|unix)://(?:(?P<login>.*)@)?(?P<place>[^?]*)(?P<query>\?.*)?")
@@ -108,7 +109,7 @@ class Settings:
 
     def producer_config(self, role: str | None = None) -> dict[str, Any]:
         """With a role it is transactional, and fences whoever had that role before."""
-        tuning = {"linger.ms": 5, "retry.backoff.ms": 5, "message.max.bytes": MAX_KAFKA_RECORD_BYTES}
+        tuning = {"linger.ms": 5, "retry.backoff.ms": 5, "message.max.bytes": MAX_MESSAGE_BYTES}
         config = {
             **tuning,
             **self.client_config(),

@@ -1,0 +1,61 @@
+"""`marginstream publish`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from marginstream.cli.connection import connected
+from marginstream.cli.output import Format, FormatOption, out
+from marginstream.cli.reading import FilesArgument, reads_events, with_progress
+from marginstream.files.options import ReadOptions
+from streams.settings import Settings
+
+app = typer.Typer()
+
+
+class InputTopic(StrEnum):
+    trades = "trades"
+    settlements = "settlements"
+    prices = "prices"
+    collateral = "collateral"
+    reference = "reference"
+    control = "control"
+
+
+@app.command()
+@connected
+@reads_events
+def publish(
+    settings: Settings,
+    files: FilesArgument,
+    reading: ReadOptions,
+    topic: Annotated[
+        InputTopic,
+        typer.Option(
+            envvar="MARGINSTREAM_TOPIC",
+            help="Every event goes to this one, since only that keeps their order.",
+        ),
+    ] = InputTopic.control,
+    wait: Annotated[
+        float, typer.Option(min=0, help="Then wait up to this many seconds until `serve` has applied them.")
+    ] = 0,
+    format: FormatOption = Format.table,
+) -> None:
+    """Send files of events to Kafka, in their order. Sending a file again changes nothing."""
+    from marginstream.cli.render import write_json
+    from marginstream.files.records import read_files
+    from streams.progress import wait_until_settled
+    from streams.publisher import Publisher
+
+    records, sent = read_files(files, reading), 0
+    with Publisher(settings, topic) as publisher:
+        for record in with_progress(records):
+            publisher.send(record.body)
+            sent += 1
+    if format is Format.table:
+        out.print(f"Sent {sent:,} event{'' if sent == 1 else 's'} to {publisher.topic}.")
+    else:
+        write_json({"sent": sent, "topic": publisher.topic}, format)
+    if wait:
+        wait_until_settled(settings, wait)

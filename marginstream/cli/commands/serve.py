@@ -1,0 +1,108 @@
+"""`marginstream serve`."""
+
+import gc
+import socket
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from marginstream.cli.connection import connected
+from streams.settings import Settings
+
+app = typer.Typer()
+
+DEFAULT_PORT = 6066
+
+
+class Clock(StrEnum):
+    wall = "wall"
+    event = "event"
+
+
+class LogFormat(StrEnum):
+    json = "json"
+    text = "text"
+
+
+@app.command()
+@connected
+def serve(
+    settings: Settings,
+    clock: Annotated[
+        Clock,
+        typer.Option(envvar="MARGINSTREAM_CLOCK", help="Run on the brokers' time, or on the events' own."),
+    ] = Clock.wall,
+    shards: Annotated[
+        int | None,
+        typer.Option(
+            envvar="MARGINSTREAM_SHARDS",
+            min=1,
+            max=64,
+            help="Change the whole system to this many margin agents. A new one has 1.",
+        ),
+    ] = None,
+    host: Annotated[
+        str, typer.Option(envvar="MARGINSTREAM_HOST", help="The address of /healthz, /readyz and /metrics.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int | None,
+        typer.Option(
+            envvar="MARGINSTREAM_PORT",
+            min=0,
+            max=65535,
+            help="Their port, or 0 for none.",
+            show_default=f"the first free one from {DEFAULT_PORT}",
+        ),
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(envvar="MARGINSTREAM_WAIT", min=0, help="Seconds to wait for Kafka and Redis.")
+    ] = 60,
+    session_timeout: Annotated[
+        float,
+        typer.Option(
+            envvar="MARGINSTREAM_SESSION_TIMEOUT",
+            min=1,
+            max=300,
+            help="Seconds of silence after which other processes take over.",
+        ),
+    ] = 6,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="MARGINSTREAM_LOG_FORMAT", help="Of the log, on standard error.")
+    ] = LogFormat.json,
+    switch_clock: Annotated[
+        bool, typer.Option("--switch-clock", help="Continue a journal that ran on the other clock.")
+    ] = False,
+    skip_lost_input: Annotated[
+        bool,
+        typer.Option("--skip-lost-input", help="Go on although Kafka deleted input that was never read."),
+    ] = False,
+) -> None:
+    """Run the sequencer and the margin agents on Kafka and Redis. Start several to share the work."""
+    from streams.monitoring.logs import configure_logs
+    from streams.service import ServeOptions, Service
+
+    options = ServeOptions(
+        clock=clock.value,
+        shards=shards,
+        host=host,
+        port=_first_free_port(host) if port is None else port or None,
+        wait=wait,
+        session_timeout=session_timeout,
+        switch_clock=switch_clock,
+        skip_lost_input=skip_lost_input,
+    )
+    configure_logs(settings, as_json=log_format is LogFormat.json)
+    # Records come by the ten thousand and form no cycles; by default every 700 would start a collection.
+    gc.set_threshold(100_000)
+    Service(settings, options).run()
+
+
+def _first_free_port(host: str) -> int:
+    for port in range(DEFAULT_PORT, DEFAULT_PORT + 100):
+        try:
+            socket.create_server((host, port)).close()
+        except OSError:
+            continue
+        return port
+    return DEFAULT_PORT  # the service will say what is wrong with the address

@@ -1,0 +1,83 @@
+"""`marginstream status`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from marginstream.cli.connection import connected
+from marginstream.cli.output import Format, FormatOption, cannot_start, out, table
+from marginstream.cli.reading import announce_compiling
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from streams.progress import Progress
+
+app = typer.Typer()
+
+PARKED_ROWS = 20  # in the table; JSON has them all
+
+
+@app.command()
+@connected
+def status(
+    settings: Settings,
+    member: Annotated[str | None, typer.Option(help="Only this member, with its full statement.")] = None,
+    format: FormatOption = Format.table,
+) -> None:
+    """Show the live system: its lag, members, open calls and parked events."""
+    from marginstream.cli.render import calls_table, members_table, statement_view, write_json
+    from models.time import to_local
+    from streams.house import House
+    from streams.progress import read_progress
+
+    progress = read_progress(settings)
+    announce_compiling()
+    with House(settings) as house:
+        engine = house.engine
+    if member is not None and member not in engine.members():
+        cannot_start(f"there is no member {member}")
+    statements = engine.statements(full=False) if member is None else [engine.statement(member, full=True)]
+    calls = [call for call in engine.open_calls() if member in (None, call.member)]
+    parked = [
+        {
+            "member": each.member,
+            "event_id": each.event_id,
+            "source": f"{each.entry.origin}:{each.entry.offset}",
+            "need": each.need,
+        }
+        for each in engine.parked()
+        if member in (None, each.member)
+    ]
+    clock = to_local(engine.clock) if engine.clock else None
+
+    if format is not Format.table:
+        place = {
+            "sequence": engine.sequence,
+            "time": clock and clock.isoformat(),
+            "clock": progress.clock_mode,
+        }
+        lag = {"input_lag": progress.input_lag, "shards": [each._asdict() for each in progress.shards]}
+        write_json(place | lag | {"members": statements, "calls": calls, "parked": parked}, format)
+        return
+    moment = f"{clock:%Y-%m-%d %H:%M:%S} Toronto ({progress.clock_mode} clock)" if clock else "no event yet"
+    out.print(f"Journal entry {engine.sequence:,}, {moment}.\n")
+    out.print(table("Lag", ["Role", ">At entry", ">Behind by"], _lag_rows(progress)))
+    out.print(members_table(statements) if member is None else statement_view(statements[0]))
+    out.print(calls_table(calls, "Open calls") if calls else "No open calls.")
+    out.print(_parked_table(parked) if parked else "No parked events.")
+
+
+def _lag_rows(progress: "Progress") -> list[tuple[str, str, str]]:
+    return [
+        ("sequencer", f"{progress.sequence:,}", f"{progress.input_lag:,} records"),
+        *(
+            (f"shard-{each.number}", f"{each.sequence:,}", f"{each.lag:,} entries")
+            for each in progress.shards
+        ),
+    ]
+
+
+def _parked_table(parked: list[dict[str, Any]]) -> Any:
+    cut = f" (the first {PARKED_ROWS} of {len(parked):,})" if len(parked) > PARKED_ROWS else ""
+    rows = [[cell or "" for cell in each.values()] for each in parked[:PARKED_ROWS]]
+    return table(f"Parked events{cut}", ["Member", "Event", "Source", "Waiting for"], rows)

@@ -1,0 +1,1 @@
+"""The roles that `serve` processes share, and the Faust agent that runs each."""

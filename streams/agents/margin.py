@@ -1,0 +1,182 @@
+"""A margin agent applies the journal to its shard's members, and publishes what follows."""
+
+import logging
+import time
+from contextlib import ExitStack, closing, suppress
+from typing import NamedTuple
+
+from engine.engine import ENGINE_VERSION
+from engine.state import Changes
+
+from models.journal import Shard
+from models.messages import OUTPUT_TOPICS, Message, encode
+from streams.agents.role import POLL_SECONDS, NotNow
+from streams.errors import Unavailable
+from streams.journal.batches import Batch
+from streams.journal.snapshots import Snapshot, to_records
+from streams.journal.topic import JournalReader
+from streams.kafka.transactions import ANY_PARTITION, Record, Transactions
+from streams.monitoring.calendar import CalendarWatch
+from streams.monitoring.metrics import Metrics
+from streams.positions import Positions, ShardPosition
+from streams.recovery import recover
+from streams.settings import Settings
+from streams.store import OutOfStep, Store
+
+log = logging.getLogger(__name__)
+
+# All in seconds.
+CHECKPOINT_AFTER = 0.25  # of work on a backlog, or of entries that produce no message
+CHECK_REDIS_AFTER = 2  # with nothing to write, or since it last failed
+
+
+class Checkpoint(NamedTuple):
+    position: ShardPosition
+    messages: list[Message]
+    records: list[Record]
+    """Empty when this is only a check on Redis."""
+    changes: Changes
+    whole: bool
+    """The changes are the whole state, because Redis is out of step."""
+    backlog: bool
+
+
+class MarginAgent:
+    def __init__(self, settings: Settings, index: int, metrics: Metrics) -> None:
+        self._settings, self._index, self._metrics = settings, index, metrics
+        self._name = f"shard-{index}"
+        self._resources = ExitStack()
+        self._calendar = CalendarWatch(metrics)
+        self._snapshots: list[Record] = []
+        self._handed_over = False
+        self._checkpointed = self._redis_tried = self._gauged = 0.0
+
+    def recover(self) -> None:
+        settings, keep, started = self._settings, self._resources.enter_context, time.monotonic()
+        topics = {*OUTPUT_TOPICS.values(), "positions"}
+        self._transactions = keep(closing(Transactions(settings, self._name, topics)))
+        self._store = keep(closing(Store(settings, self._index)))
+        with closing(Positions(settings, exact=True)) as positions:
+            self._position = published = self._starting_point(positions)
+        self._engine, source, replayed = recover(settings, self._store, published)
+        self._redis_in_step = source == "redis"
+        self._journal = keep(
+            JournalReader(
+                settings.client_config(), settings.topic("journal"), published.offset, published.link
+            )
+        )
+        facts = {"source": source, "replayed": replayed, "seconds": round(time.monotonic() - started, 3)}
+        shard, sequence = published.shard, published.link.sequence
+        log.info("shard %d of %d continues after entry %d", shard.index, shard.count, sequence, extra=facts)
+
+    def prepare(self) -> Checkpoint | None:
+        if self._handed_over:
+            raise NotNow("it has reached a barrier")
+        backlog = self._apply_journal()
+        self._report()
+        waited = time.monotonic() - self._checkpointed
+        moved = self._journal.link != self._position.link or not self._position.digest
+        if self._engine.messages or self._snapshots or (moved and waited >= CHECKPOINT_AFTER):
+            return self._checkpoint(moved=True, backlog=backlog)
+        return self._checkpoint(moved, backlog) if waited >= CHECK_REDIS_AFTER else None
+
+    def commit(self, work: Checkpoint) -> None:
+        """Kafka first: the messages and the position, in one transaction. Redis only ever follows."""
+        if work.records:
+            self._transactions.commit(work.records)
+            self._metrics.published(self._name, work.position.link.sequence, work.messages)
+        if self._redis_in_step or work.whole:
+            try:
+                self._store.write(work.position, work.changes, work.whole)
+            except (OutOfStep, Unavailable) as error:
+                log.warning("%s goes on without Redis until it can rewrite it: %s", self._name, error)
+                self._redis_in_step = False
+            else:
+                self._redis_in_step = True
+
+    def close(self) -> None:
+        self._metrics.forget(self._name)
+        self._resources.close()
+
+    def _starting_point(self, positions: Positions) -> ShardPosition:
+        """Across a barrier, every old shard finishes before any new one starts."""
+        index, layout = self._index, positions.layout()
+        if layout is None:
+            raise NotNow("the sequencer has not started")
+        old = positions.shards(layout.previous) if layout.previous else []
+        if index < len(old) and old[index].link.sequence < layout.since:
+            return old[index]
+        if index >= layout.count:
+            raise NotNow("it is no longer needed")
+        own = positions.shards(layout.count)[index]
+        if own.link.sequence >= layout.since:
+            return own
+        if not old or any(each.link.sequence < layout.since for each in old):
+            raise NotNow("the old shards have not all reached the barrier")
+        for retired in range(layout.count, len(old)):
+            with suppress(Unavailable), closing(Store(self._settings, retired)) as store:
+                store.clear()
+        return ShardPosition(Shard(index, layout.count), old[0].link, old[0].offset)
+
+    def _apply_journal(self) -> bool:
+        """True if it stopped for a checkpoint with more still to read."""
+        batches = self._journal.poll(POLL_SECONDS, most=1)
+        deadline = time.monotonic() + CHECKPOINT_AFTER
+        while True:
+            for batch in batches:
+                self._apply(batch)
+            if self._handed_over or not batches:
+                return False
+            if self._snapshots or time.monotonic() > deadline:
+                return True
+            batches = self._journal.poll(0, most=1)
+
+    def _apply(self, batch: Batch) -> None:
+        engine = self._engine
+        closes, apply = engine.closes, engine.apply
+        for entry in batch.entries:
+            apply(entry)
+        self._handed_over = batch.entries[-1].kind == "barrier"
+        if engine.closes > closes or self._handed_over:
+            shard, digest = self._position.shard, engine.digest()
+            snapshot = Snapshot(shard, batch.link, batch.offset, ENGINE_VERSION, digest, engine.state())
+            self._snapshots += [Record("snapshots", part) for part in to_records(snapshot)]
+
+    def _checkpoint(self, moved: bool, backlog: bool) -> Checkpoint:
+        engine, journal = self._engine, self._journal
+        messages, changes, records = engine.drain(), engine.changes(), []
+        if whole := self._can_rewrite_redis():
+            changes = Changes(engine.state(), {}, [])
+        # A rewrite follows a commit even with nothing new, so that a fenced agent cannot make one.
+        if moved or whole:
+            shard, digest = self._position.shard, engine.digest()
+            self._position = ShardPosition(shard, journal.link, journal.offset, ENGINE_VERSION, digest)
+            records = [*map(_record, messages), *self._snapshots, self._position.record()]
+        self._snapshots, self._checkpointed = [], time.monotonic()
+        return Checkpoint(self._position, messages, records, changes, whole, backlog and not whole)
+
+    def _can_rewrite_redis(self) -> bool:
+        if self._redis_in_step or time.monotonic() - self._redis_tried < CHECK_REDIS_AFTER:
+            return False
+        try:
+            self._store.peek()
+        except Unavailable:
+            return False
+        finally:
+            self._redis_tried = time.monotonic()
+        return True
+
+    def _report(self) -> None:
+        if time.monotonic() - self._gauged < 1:
+            return
+        self._gauged, metrics, name = time.monotonic(), self._metrics, self._name
+        metrics.parked.labels(name).set(len(self._engine.parked()))
+        metrics.redis_in_step.labels(name).set(self._redis_in_step)
+        if (lag := self._journal.lag) is not None:
+            metrics.journal_lag.labels(name).set(lag)
+        if self._index == 0:
+            self._calendar.check(name, self._engine.business_date, self._engine.parameters.holidays)
+
+
+def _record(message: Message) -> Record:
+    return Record(OUTPUT_TOPICS[message.type], encode(message), message.member, ANY_PARTITION)

@@ -1,0 +1,146 @@
+"""The sequencer gives every input its place in one order, and appends it to the journal."""
+
+import logging
+import time
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+
+import msgspec
+
+from engine.stamper import Stamper
+from models.journal import Entry
+from models.time import SECOND
+from streams.agents.role import POLL_SECONDS
+from streams.errors import Halt
+from streams.journal.batches import GENESIS, Link, link_of, seal
+from streams.journal.topic import PartitionReader
+from streams.kafka.inputs import MAX_READ, Input, Inputs
+from streams.kafka.transactions import Record, Transactions
+from streams.monitoring.metrics import Metrics
+from streams.options import ServeOptions
+from streams.positions import Layout, Positions, SequencerPosition
+from streams.settings import Settings
+
+log = logging.getLogger(__name__)
+
+BATCH_ENTRIES = 5000  # a shard can commit and take a snapshot only between batches
+
+
+class Append(NamedTuple):
+    records: list[Record]
+    """The batches and, for the same transaction, the input offsets that they use up."""
+    events: int = 0
+    backlog: bool = False
+
+
+class Sequencer:
+    def __init__(self, settings: Settings, options: ServeOptions, metrics: Metrics) -> None:
+        self._settings, self._options, self._metrics = settings, options, metrics
+        self._resources = ExitStack()
+        self._wall = options.clock == "wall"
+        self._surveyed = 0  # wall-clock instant
+        self._next_survey = 0.0
+        self._pulse_owed = False
+
+    def recover(self) -> None:
+        settings, options, keep = self._settings, self._options, self._resources.enter_context
+        self._transactions = keep(closing(Transactions(settings, "sequencer", ["journal", "positions"])))
+        self._positions = keep(closing(Positions(settings)))
+        with closing(Positions(settings, exact=True)) as committed:
+            self._position = position = committed.sequencer() or SequencerPosition(options.clock)
+            layout, wanted = committed.layout(), committed.wanted_shards()
+        if (end := _journal_end(settings)) != position.link:
+            raise Halt(
+                f"the journal ends at entry {end.sequence}, which is not the entry {position.link.sequence} "
+                f"that {settings.topic('positions')} records: one of the two topics was replaced or altered"
+            )
+        options.check_clock(position)
+        self._stamper = Stamper(position.link.sequence, position.link.clock)
+        self._inputs = keep(closing(Inputs(settings, position.offsets, options.skip_lost_input)))
+        if layout is None:
+            layout = Layout(wanted or 1)
+            self._transactions.commit([layout.record()])
+        self._layout = layout
+        log.info("the sequencer continues after entry %d", position.link.sequence)
+
+    def prepare(self) -> Append | None:
+        self._inputs.read(POLL_SECONDS)
+        # After an outage this comes before any release, so that a backlog is known for what it is.
+        if new_second := time.monotonic() >= self._next_survey:
+            if change := self._change_layout():
+                return change
+            self._survey()
+        inputs = self._inputs.release()
+        entries = self._stamp(inputs)
+        if pulse := self._pulse(new_second, idle=not inputs):
+            entries.append(pulse)
+        if not entries and not (new_second and self._inputs.offsets != self._position.offsets):
+            return None
+        return Append(self._seal(entries), len(inputs), backlog=len(inputs) >= MAX_READ // 4)
+
+    def commit(self, work: Append) -> None:
+        self._transactions.commit(work.records)
+        self._metrics.events.inc(work.events)
+
+    def close(self) -> None:
+        self._metrics.forget("sequencer")
+        self._resources.close()
+
+    def _survey(self) -> None:
+        self._surveyed, self._next_survey = time.time_ns() * SECOND // 10**9, time.monotonic() + 1
+        self._inputs.survey()
+        self._metrics.input_lag.labels("sequencer").set(self._inputs.lag)
+
+    def _stamp(self, inputs: list[Input]) -> list[Entry]:
+        stamp = self._stamper.stamp
+        if self._wall:
+            return [stamp(body, origin, offset, millis * 1000)[0] for millis, origin, offset, body in inputs]
+        return [stamp(body, origin, offset)[0] for _, origin, offset, body in inputs]
+
+    def _pulse(self, new_second: bool, idle: bool) -> Entry | None:
+        """Sends changed statements out and, on the wall clock, moves time in a quiet market."""
+        stamper, caught_up = self._stamper, not self._inputs.lag
+        if self._wall and stamper.clock:
+            overdue, self._pulse_owed = new_second and self._pulse_owed, new_second or self._pulse_owed
+            if self._pulse_owed and caught_up:
+                # All that arrived before the survey is in, so 10:30 cannot overtake a deposit of 10:20.
+                self._pulse_owed = False
+                return stamper.mark("pulse", self._surveyed)
+            return stamper.mark("pulse") if overdue else None
+        changed = stamper.sequence > self._position.pulse
+        return stamper.mark("pulse") if changed and (new_second or (idle and caught_up)) else None
+
+    def _seal(self, entries: list[Entry]) -> list[Record]:
+        records, link = [], self._position.link
+        for start in range(0, len(entries), BATCH_ENTRIES):
+            batches = seal(entries[start : start + BATCH_ENTRIES], link)
+            records += [Record("journal", batch.data) for batch in batches]
+            link = batches[-1].link
+        pulse = link.sequence if entries and entries[-1].kind == "pulse" else self._position.pulse
+        self._position = SequencerPosition(self._options.clock, link, self._inputs.offsets, pulse)
+        return [*records, self._position.record()]
+
+    def _change_layout(self) -> Append | None:
+        """One change at a time: the next barrier waits until every new shard has taken over."""
+        layout = self._layout
+        if layout.previous is not None:
+            if any(each.link.sequence < layout.since for each in self._positions.shards(layout.count)):
+                return None
+            self._layout = Layout(layout.count, layout.since)
+            log.info("all %d shards have taken over", layout.count)
+            return Append([self._layout.record()])
+        if (wanted := self._positions.wanted_shards()) in (None, layout.count):
+            return None
+        barrier = self._stamper.mark("barrier", body=msgspec.json.encode({"shards": wanted}))
+        self._layout = Layout(wanted or 1, barrier.sequence, layout.count)
+        log.info("going from %d to %d shards at entry %d", layout.count, wanted, barrier.sequence)
+        return Append([*self._seal([barrier]), self._layout.record()])
+
+
+def _journal_end(settings: Settings) -> Link:
+    with PartitionReader(settings.client_config(), settings.topic("journal")) as journal:
+        start, end = journal.bounds()
+        for stop in range(end, start, -4):
+            if last := list(journal.between(max(start, stop - 4), stop)):
+                return link_of(last[-1].value() or b"")
+    return GENESIS

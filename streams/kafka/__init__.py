@@ -1,0 +1,1 @@
+"""Kafka, as the agents need it: topics, transactions, merged input and group membership."""

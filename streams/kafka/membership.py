@@ -1,0 +1,60 @@
+"""Which roles are this process's, decided by a Kafka consumer group.
+
+The group shares out the partitions of an empty topic, and role n goes with partition n. That only spreads
+the work: two holders at once do no harm, since Kafka fences one of them.
+"""
+
+import time
+
+from confluent_kafka import Consumer, KafkaError, TopicPartition
+
+from streams.errors import Halt
+from streams.settings import PATIENCE, Settings
+
+_REFUSALS = {
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+}
+
+
+class Membership:
+    def __init__(self, settings: Settings, session_timeout: float) -> None:
+        self.confirmed = False
+        """False during a rebalance. Roles carry on through one, but none may start."""
+        self._held: set[int] = set()
+        self._group = settings.topic("agents")
+        config = {
+            # Partitions are dealt in order of member id, so a newcomer does not displace the sequencer.
+            "client.id": f"marginstream-{time.time_ns()}",
+            "group.protocol": "classic",
+            "partition.assignment.strategy": "roundrobin",
+            "session.timeout.ms": round(session_timeout * 1000),
+            "heartbeat.interval.ms": min(500, round(session_timeout * 1000 / 3)),
+        }
+        topic = settings.topic("roles")
+        self._consumer = Consumer(settings.consumer_config("agents") | config)
+        self._partitions = len(self._consumer.list_topics(topic, PATIENCE).topics[topic].partitions)
+        self._consumer.subscribe([topic], self._assigned, self._revoked, self._lost)
+
+    def holds(self, role: int) -> bool:
+        return bool(self._held) and role % self._partitions in self._held
+
+    def poll(self) -> None:
+        while (notice := self._consumer.poll(0)) is not None:
+            if (error := notice.error()) and (error.fatal() or error.code() in _REFUSALS):
+                raise Halt(f"cannot join the consumer group {self._group}: {error.str()}")
+
+    def close(self) -> None:
+        """Leaves the group, so that the others take over at once."""
+        self._consumer.close()
+
+    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        consumer.assign([])  # there is nothing to fetch
+        self._held, self.confirmed = {each.partition for each in partitions}, True
+
+    def _revoked(self, *_: object) -> None:
+        self.confirmed = False
+
+    def _lost(self, *_: object) -> None:
+        self._held, self.confirmed = set(), False

@@ -1,0 +1,68 @@
+"""Writes records all together or not at all, as the only holder of a role."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException, Producer
+
+from streams.errors import Halt
+from streams.kafka.topics import describe
+from streams.settings import PATIENCE, Settings
+
+ANY_PARTITION = -1
+
+
+class Record(NamedTuple):
+    topic: str
+    """Without the prefix."""
+    value: bytes
+    key: str | None = None
+    partition: int = 0
+
+
+def transactional_id(role: str) -> str:
+    """The same in every process: that is what lets Kafka fence a holder that was replaced."""
+    return role
+
+
+class Transactions:
+    def __init__(self, settings: Settings, role: str, topics: Iterable[str]) -> None:
+        """Fences the last holder and settles its open transaction. Read the role's position only after it."""
+        self._prefix = settings.prefix
+        self._producer = Producer(settings.producer_config(transactional_id(role)))
+        try:
+            self._producer.init_transactions(PATIENCE)
+        except KafkaException as error:
+            if error.args[0].code() == KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED:
+                raise Halt(f"no ACL allows the id {settings.topic(role)}: {describe(error)}") from None
+            raise
+        for topic in topics:  # or the first record of each waits up to a second for its metadata
+            self._producer.list_topics(settings.topic(topic), PATIENCE)
+
+    def commit(self, records: Iterable[Record]) -> None:
+        """If it raises, the outcome is unknown: only a new holder can find out."""
+        self._producer.begin_transaction()
+        for record in records:
+            try:
+                self._produce(record)
+            except BufferError:
+                self._producer.flush(PATIENCE)
+                self._produce(record)
+        self._producer.commit_transaction(PATIENCE)
+
+    def close(self) -> None:
+        self._producer.purge(blocking=False)
+
+    def _produce(self, record: Record) -> None:
+        self._producer.produce(self._prefix + record.topic, record.value, record.key, record.partition)
+
+
+def write_now(settings: Settings, record: Record) -> None:
+    """One record, in no transaction."""
+    failures: list[KafkaError | None] = []
+    producer = Producer(settings.producer_config() | {"message.timeout.ms": round(PATIENCE * 1000)})
+    topic = settings.topic(record.topic)
+    producer.produce(topic, *record[1:], on_delivery=lambda error, _: failures.append(error))
+    producer.flush()
+    if any(failures):
+        raise KafkaException(failures[0])

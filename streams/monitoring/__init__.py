@@ -1,0 +1,1 @@
+"""What `serve` tells its operators: metrics, health pages and logs."""

@@ -1,0 +1,122 @@
+"""How far each role has got, and how many shards there are. Kept in compacted topics, so nothing expires."""
+
+from typing import Literal, TypeVar
+
+import msgspec
+
+from models.journal import Shard
+from streams.errors import Halt
+from streams.journal.batches import GENESIS, Link
+from streams.journal.errors import NewerFormat
+from streams.kafka.compacted import CompactedTopic
+from streams.kafka.transactions import Record
+from streams.settings import Settings
+
+VERSION = 1
+
+Clock = Literal["wall", "event"]
+
+
+class Versioned(msgspec.Struct, frozen=True, kw_only=True):
+    version: int = VERSION
+
+    def encode(self) -> bytes:
+        return msgspec.json.encode(self)
+
+
+class SequencerPosition(Versioned, frozen=True):
+    clock: Clock
+    link: Link = GENESIS
+    offsets: dict[str, int] = {}
+    """The next to read, by `topic[partition]`."""
+    pulse: int = 0
+    """The sequence of the last pulse."""
+
+    def record(self) -> Record:
+        return Record("positions", self.encode(), "sequencer")
+
+
+class ShardPosition(Versioned, frozen=True):
+    """Every message up to `link` is published."""
+
+    shard: Shard
+    link: Link = GENESIS
+    offset: int = 0
+    """Of the journal topic, where to resume."""
+    engine_version: int = 0
+    digest: str = ""
+    """Of the engine's state; empty before the shard has run."""
+
+    def record(self) -> Record:
+        return Record("positions", self.encode(), _key(self.shard))
+
+
+class Layout(Versioned, frozen=True):
+    """`count` shards publish what follows entry `since`, which is a barrier unless it is 0."""
+
+    count: int
+    since: int = 0
+    previous: int | None = None
+    """The count before the barrier, until every new shard has taken over."""
+
+    def record(self) -> Record:
+        return Record("layout", self.encode(), "layout")
+
+
+class WantedShards(Versioned, frozen=True):
+    """An operator's request, which the sequencer turns into a barrier."""
+
+    count: int
+
+    def record(self) -> Record:
+        return Record("layout", self.encode(), "wanted")
+
+
+V = TypeVar("V", bound=Versioned)
+
+
+def decode(data: bytes, kind: type[V], what: str) -> V:
+    """Raises msgspec.DecodeError if it is something else."""
+    if (version := msgspec.json.decode(data, type=Versioned).version) > VERSION:
+        raise NewerFormat(what, version, VERSION)
+    return msgspec.json.decode(data, type=kind)
+
+
+class Positions:
+    def __init__(self, settings: Settings, exact: bool = False) -> None:
+        """Recovery must be `exact`. Others would rather see a slightly older position than wait."""
+        self._settings, self._exact = settings, exact
+        self._topics: dict[str, CompactedTopic] = {}
+
+    def sequencer(self) -> SequencerPosition | None:
+        return self.read("positions", ["sequencer"], SequencerPosition)[0]
+
+    def shards(self, count: int) -> list[ShardPosition]:
+        """Of the last time that there were this many; at the start for a shard that has never run."""
+        shards = [Shard(index, count) for index in range(count)]
+        found = self.read("positions", list(map(_key, shards)), ShardPosition)
+        return [position or ShardPosition(shard) for shard, position in zip(shards, found, strict=True)]
+
+    def layout(self) -> Layout | None:
+        return self.read("layout", ["layout"], Layout)[0]
+
+    def wanted_shards(self) -> int | None:
+        wanted = self.read("layout", ["wanted"], WantedShards)[0]
+        return wanted.count if wanted else None
+
+    def read(self, topic: str, keys: list[str], kind: type[V]) -> list[V | None]:
+        if topic not in self._topics:
+            self._topics[topic] = CompactedTopic(self._settings, topic, self._exact)
+        values, name = self._topics[topic].latest(keys).values(), self._settings.topic(topic)
+        try:
+            return [None if value is None else decode(value, kind, name) for value in values]
+        except msgspec.DecodeError as error:
+            raise Halt(f"{name} holds a record that marginstream did not write: {error}") from None
+
+    def close(self) -> None:
+        for topic in self._topics.values():
+            topic.close()
+
+
+def _key(shard: Shard) -> str:
+    return f"shard-{shard.index}-of-{shard.count}"

@@ -1,0 +1,69 @@
+"""Sends events, and keeps their order.
+
+Kafka has no order across topics or partitions, and the sequencer takes any event on any input topic. So
+everything goes to one partition of one topic.
+"""
+
+from typing import Self
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
+
+from streams.errors import Unavailable
+from streams.kafka.topics import Topics, describe
+from streams.settings import PATIENCE, Settings
+
+# Under a broker's default limit. The sequencer rejects a record long before this size.
+MAX_SENT_BYTES = 900_000
+
+
+class Publisher:
+    def __init__(self, settings: Settings, topic: str = "control") -> None:
+        Topics(settings).create([topic])
+        self.topic = settings.topic(topic)
+        self._failure: KafkaError | None = None
+        config = {
+            "compression.type": "lz4",
+            "message.timeout.ms": round(PATIENCE * 1000),
+            "queue.buffering.max.kbytes": 64 * 1024,
+            "enable.gapless.guarantee": True,  # after a failure, send nothing that would overtake it
+            "delivery.report.only.error": True,
+            "on_delivery": self._failed,
+        }
+        self._producer = Producer(settings.producer_config() | config)
+        self._producer.list_topics(self.topic, PATIENCE)
+
+    def send(self, body: bytes) -> None:
+        """A record too large for Kafka is cut; it is still too large for the stream, which rejects it."""
+        while True:
+            try:
+                return self._producer.produce(self.topic, body[:MAX_SENT_BYTES], None, 0)
+            except BufferError:
+                self._producer.poll(0.05)
+                self._raise_failure()
+            except KafkaException as error:
+                raise Unavailable(f"cannot send to {self.topic}: {describe(error)}") from None
+
+    def flush(self) -> None:
+        """Returns once the brokers have everything."""
+        try:
+            while self._producer.flush(0.5):
+                self._raise_failure()
+        except KafkaException as error:
+            self._failure = self._failure or error.args[0]
+        self._raise_failure()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure is None:
+            self.flush()
+        else:
+            self._producer.purge(blocking=False)
+
+    def _failed(self, error: KafkaError | None, _record: Message) -> None:
+        self._failure = self._failure or error
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise Unavailable(f"cannot send to {self.topic}: {self._failure.str()}")

@@ -1,0 +1,153 @@
+"""One shard's state in Redis: a copy that the journal can always rebuild.
+
+<prefix>shard:<n>:position   JSON: the format's version, the journal position and the state's digest
+<prefix>shard:<n>:tables     a set: the names of the hashes below
+<prefix>shard:<n>:<table>    a hash for each of the engine's tables
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, NamedTuple
+
+import msgspec
+import redis
+from engine.state import Changes, State
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from streams.errors import Halt, StreamError, Unavailable
+from streams.positions import ShardPosition, decode
+from streams.settings import Settings
+
+# Seconds. Calls wait while Redis is tried, so each step is given no more than it may need.
+PEEK_TIMEOUT = 0.5
+CHANGES_TIMEOUT = 3
+WHOLE_TIMEOUT = 60
+
+
+class OutOfStep(StreamError):
+    """Redis does not hold the position that the write was to replace."""
+
+
+class Stored(NamedTuple):
+    position: ShardPosition
+    state: State
+
+
+def connect(settings: Settings, timeout: float) -> redis.Redis:
+    options: dict[str, Any] = {"ssl_ca_certs": str(settings.redis_ca)} if settings.redis_ca else {}
+    try:
+        return redis.Redis.from_url(
+            settings.redis,
+            password=settings.redis_password,
+            socket_timeout=timeout,
+            socket_connect_timeout=min(timeout, CHANGES_TIMEOUT),
+            retry=Retry(NoBackoff(), 0),  # a repeated write would not be checked again
+            **options,
+        )
+    except ValueError as error:
+        raise Halt(f"--redis cannot be used: {settings.redact(error)}") from None
+
+
+def check_redis(settings: Settings) -> None:
+    place = f"Redis at {settings.redis_address}"
+    try:
+        with connect(settings, CHANGES_TIMEOUT) as client:
+            client.ping()
+    except (redis.AuthenticationError, redis.ResponseError, TypeError) as error:
+        raise Halt(f"{place} refused the connection: {settings.redact(error)}") from None
+    except redis.RedisError as error:
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            raise Halt(f"{place} failed the TLS handshake: {settings.redact(error)}") from None
+        raise Unavailable(f"{place} does not answer: {settings.redact(error)}") from None
+
+
+class Store:
+    def __init__(self, settings: Settings, index: int) -> None:
+        self._settings = settings
+        self._prefix = f"{settings.redis_prefix}shard:{index}:"
+        self._position, self._tables = self._prefix + "position", self._prefix + "tables"
+        self._clients: dict[float, redis.Redis] = {}
+        self._expected: bytes | None = None
+
+    def peek(self) -> None:
+        """Notes the position that Redis holds now as the one that the next write may replace."""
+        with self._client(PEEK_TIMEOUT) as client:
+            found = client.get(self._position)
+        self._parse(found)  # a newer release's state is not ours to replace
+        self._expected = found
+
+    def load(self) -> Stored | None:
+        """All of it at one instant, even while its shard is writing. Also does what `peek` does."""
+        self.peek()
+        with self._client(WHOLE_TIMEOUT) as client:
+            names, listed = None, client.smembers(self._tables)
+            while names != listed:
+                names = listed
+                step = client.pipeline().get(self._position).smembers(self._tables)
+                for name in names:
+                    step.hgetall(self._prefix.encode() + name)
+                self._expected, listed, *tables = step.execute()
+        if names is None or (position := self._parse(self._expected)) is None:
+            return None
+        state = {
+            name.decode(errors="replace"): {key.decode(errors="replace"): table[key] for key in table}
+            for name, table in zip(names, tables, strict=True)
+            if table
+        }
+        return Stored(position, state)
+
+    def write(self, position: ShardPosition, changes: Changes, whole: bool = False) -> None:
+        """One atomic step. With `whole`, what is written replaces everything."""
+        encoded = position.encode()
+        with self._client(WHOLE_TIMEOUT if whole else CHANGES_TIMEOUT) as client, client.pipeline() as step:
+            step.watch(self._position)
+            self._check(step.get(self._position))
+            dropped = [name.decode() for name in step.smembers(self._tables)] if whole else changes.dropped
+            step.multi()
+            if dropped:
+                step.unlink(*(self._prefix + name for name in dropped))
+                step.srem(self._tables, *dropped)
+            for name, fields in changes.removed.items():
+                if fields:
+                    step.hdel(self._prefix + name, *fields)
+            for name, table in changes.written.items():
+                if table:
+                    step.execute_command("HSET", self._prefix + name, *chain.from_iterable(table.items()))
+            if changes.written:
+                step.sadd(self._tables, *changes.written)
+            step.set(self._position, encoded)
+            step.execute()
+        self._expected = encoded
+
+    def clear(self) -> None:
+        with self._client(CHANGES_TIMEOUT) as client:
+            client.unlink(self._position)
+            tables = [self._prefix.encode() + name for name in client.smembers(self._tables)]
+            client.unlink(self._tables, *tables)
+
+    def close(self) -> None:
+        for client in self._clients.values():
+            client.close()
+
+    def _check(self, found: bytes | None) -> None:
+        if found != self._expected:
+            raise OutOfStep("Redis has lost writes, or another process has written to it")
+
+    def _parse(self, found: bytes | None) -> ShardPosition | None:
+        try:
+            return None if found is None else decode(found, ShardPosition, "the state in Redis")
+        except msgspec.DecodeError:
+            return None
+
+    @contextmanager
+    def _client(self, timeout: float) -> Iterator[Any]:
+        if timeout not in self._clients:
+            self._clients[timeout] = connect(self._settings, timeout)
+        try:
+            yield self._clients[timeout]
+        except redis.RedisError as error:
+            # A failed pipeline's message quotes its whole command.
+            reason = self._settings.redact(error).rpartition("caused error: ")[2][:300]
+            raise Unavailable(f"Redis at {self._settings.redis_address} failed: {reason}") from None

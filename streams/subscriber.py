@@ -1,0 +1,62 @@
+"""Reads the committed messages of output topics, outside any consumer group."""
+
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+from confluent_kafka import Consumer, KafkaError, TopicPartition
+from pydantic import ValidationError
+
+from models.messages import MESSAGE, Message
+from streams.errors import Halt
+from streams.kafka.offsets import Offsets, Place
+from streams.kafka.topics import check_kafka
+from streams.settings import Settings
+
+
+class Subscriber:
+    """Order holds within a partition, and so for each member within a topic."""
+
+    def __init__(self, settings: Settings, topics: Sequence[str], from_start: bool = False) -> None:
+        check_kafka(settings, topics)
+        self._offsets = Offsets(settings, topics)
+        places = self._offsets.places()
+        self._next = self._offsets.starts(places) if from_start else self._offsets.ends(places)
+        config = {"enable.partition.eof": True, "auto.offset.reset": "earliest"}
+        self._consumer = Consumer(settings.consumer_config() | config)
+        self._consumer.assign([TopicPartition(*place, offset) for place, offset in self._next.items()])
+
+    def poll(self, timeout: float) -> list[Message]:
+        first = self._consumer.poll(timeout)
+        messages = []
+        for record in [] if first is None else [first, *self._consumer.consume(999, 0)]:
+            place, offset = Place(record.topic() or "", record.partition() or 0), record.offset() or 0
+            if (error := record.error()) is None:
+                self._next[place] = offset + 1
+                messages += _parse(record.value(), f"{place}:{offset}")
+            elif error.code() == KafkaError._PARTITION_EOF:
+                self._next[place] = offset
+            elif error.fatal() or error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                raise Halt(f"cannot read {place.topic}: {error.str()}")
+        return messages
+
+    def read_to_end(self) -> Iterator[Message]:
+        """At least all that is committed now."""
+        ends = self._offsets.ends(self._next)
+        while any(self._next[place] < end for place, end in ends.items()):
+            yield from self.poll(0.5)
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _parse(value: bytes | None, source: str) -> list[Message]:
+    try:
+        return [] if value is None else [MESSAGE.validate_json(value)]
+    except ValidationError:
+        raise Halt(f"{source} is not a message that this release knows") from None
