@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from engine.calibration.intervals import CONFIDENCE, WINDOW, ShortHistory, daily_intervals
+from engine.calibration.intervals import CONFIDENCE, WINDOW, daily_intervals
 from engine.calibration.method import CalibrationError, Changes, Method
 from engine.calibration.series import Floats, Series
 
@@ -23,7 +23,7 @@ class Coverage:
     breached: NDArray[np.bool_]
     """For each day, whether the loss that followed was above its margin."""
     periods: int
-    """Liquidation periods that do not overlap, counted from the first day."""
+    """Liquidation periods that do not overlap, cut so as to have the most breaches."""
     period_breaches: int
     p_value: float
     """Kupiec's, on those periods."""
@@ -67,8 +67,7 @@ def default_start(levels: Series, days: int) -> date | None:
 
 def backtest(levels: Series, kind: Changes, method: Method, start: date | None = None) -> Backtest:
     """Each day's margin uses that day's close and nothing later."""
-    if len(levels) <= WINDOW + method.days:
-        raise ShortHistory(levels, WINDOW + method.days + 1)
+    levels.require(WINDOW + method.days + 1)
     margins = daily_intervals(levels.moves(kind), method)[: -method.days].between(start, None)
     if not len(margins):
         last = levels.day(-1 - method.days)
@@ -95,11 +94,13 @@ def kupiec(breaches: int, periods: int, expected_rate: float) -> float:
 
 def _coverage(losses: Floats, margins: Series, method: Method) -> Coverage:
     breached = losses > margins.values
-    # Overlapping periods share a bad day, and the test needs independent trials.
-    apart = breached[:: method.days]
+    # Overlapping periods share a bad day, and the test needs independent trials. There are n ways to cut
+    # the days into periods: take the worst, and divide the significance by n to allow for that choice.
+    cuts = [breached[first :: method.days] for first in range(min(method.days, len(breached)))]
+    apart = max(cuts, key=np.count_nonzero)
     expected_rate = 1 - CONFIDENCE[method.tail]
     p_value = kupiec(int(apart.sum()), len(apart), expected_rate)
-    too_many = p_value < SIGNIFICANCE and float(apart.mean()) > expected_rate
+    too_many = p_value < SIGNIFICANCE / len(cuts) and float(apart.mean()) > expected_rate
     multiples = losses / margins.values
     worst = int(multiples.argmax())
     return Coverage(

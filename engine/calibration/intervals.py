@@ -20,12 +20,6 @@ ALPHA = {Tail.normal: 3.0, Tail.t4: float(special.stdtrit(4, 0.99))}
 CONFIDENCE = {Tail.normal: float(special.ndtr(3)), Tail.t4: 0.99}
 
 
-class ShortHistory(CalibrationError):
-    def __init__(self, series: Series, needed: int) -> None:
-        span = f" from {series.day(0)} to {series.day(-1)}" if len(series) else ""
-        super().__init__(f"the history has {len(series)} values{span}, and {needed} are needed")
-
-
 @dataclass(frozen=True)
 class Estimate:
     as_of: date
@@ -99,8 +93,7 @@ def liquidity_interval(bids: Series, asks: Series, method: Method) -> Estimate:
 
 def _in_reach(series: Series, model: Model, needed: int) -> Series:
     """Only what the last day's figure depends on, so that an old fault in the data does not stop it."""
-    if len(series) < needed:
-        raise ShortHistory(series, needed)
+    series.require(needed)
     if model is Model.legacy:
         return series[-needed:]
     # One σ more than the floor takes: it shows that the ten years are complete.

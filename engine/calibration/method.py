@@ -8,6 +8,10 @@ class CalibrationError(ValueError):
     """The data cannot give the figure. The message says why."""
 
 
+class ShortHistory(CalibrationError):
+    """There are too few days."""
+
+
 class Changes(StrEnum):
     """How one day's level is compared with the last. `yield` reads percent, and gives 0.0001 for 1 bp."""
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from engine.calibration.method import CalibrationError, Changes
+from engine.calibration.method import CalibrationError, Changes, ShortHistory
 
 Floats = NDArray[np.float64]
 Dates = NDArray[np.datetime64]
@@ -49,6 +49,11 @@ class Series:
     def day(self, index: int) -> date:
         day: date = self.dates[index].item()
         return day
+
+    def require(self, needed: int) -> None:
+        if len(self) < needed:
+            span = f" from {self.day(0)} to {self.day(-1)}" if len(self) else ""
+            raise ShortHistory(f"the history has {len(self)} values{span}, and {needed} are needed")
 
     def between(self, first: date | None, last: date | None) -> "Series":
         """Both ends are included."""

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from engine.calibration.intervals import FLOOR_YEARS, WINDOW, Estimate, ShortHistory, margin_interval
+from engine.calibration.intervals import FLOOR_YEARS, WINDOW, Estimate, margin_interval
 from engine.calibration.method import CalibrationError, Changes, Method, Model, Tail
 from engine.calibration.series import Series, on_common_days, years_before
 
@@ -50,13 +50,9 @@ def spread_charges(contracts: Mapping[str, Series], method: Method, butterflies:
     """
     charges = []
     for strategy, legs in _combinations(list(contracts), butterflies):
-        aligned = on_common_days(*(contracts[leg] for leg in legs))
+        aligned = _together(contracts, list(legs))
         value = np.dot(list(legs.values()), [each.values for each in aligned])
-        try:
-            estimate = margin_interval(Series(aligned[0].dates, value), Changes.absolute, method)
-        except ShortHistory as error:
-            error.add_note(" and ".join(legs))
-            raise
+        estimate = margin_interval(Series(aligned[0].dates, value), Changes.absolute, method)
         if method.model is Model.legacy and method.tail is Tail.normal:
             estimate = replace(estimate, alpha=LEGACY_SPREAD_ALPHA)
         charges.append(SpreadCharge(strategy, legs, estimate, estimate.interval))
@@ -64,6 +60,16 @@ def spread_charges(contracts: Mapping[str, Series], method: Method, butterflies:
         largest = {each.strategy: each.charge for each in sorted(charges, key=lambda each: each.charge)}
         charges = [replace(each, charge=largest[each.strategy]) for each in charges]
     return sorted(charges, key=lambda each: (each.strategy == "spread", each.charge))
+
+
+def _together(contracts: Mapping[str, Series], names: list[str]) -> list[Series]:
+    aligned = on_common_days(*(contracts[name] for name in names))
+    try:
+        aligned[0].require(WINDOW + 1)
+    except CalibrationError as error:
+        error.add_note(" with ".join(names))
+        raise
+    return aligned
 
 
 def _combinations(names: list[str], butterflies: bool) -> Iterator[tuple[Strategy, dict[str, int]]]:
@@ -81,11 +87,7 @@ def offsets(contracts: Mapping[str, Series]) -> list[Offset]:
 
 
 def _offset(first: str, second: str, contracts: Mapping[str, Series]) -> Offset:
-    aligned = on_common_days(contracts[first], contracts[second])
-    if len(aligned[0]) <= WINDOW:
-        error = ShortHistory(aligned[0], WINDOW + 1)
-        error.add_note(f"{first} and {second}")
-        raise error
+    aligned = _together(contracts, [first, second])
     dates = aligned[0].dates[1:]
     gains = np.array([each.moves(Changes.absolute).values for each in aligned])
     risks = gains[:, -WINDOW:].std(axis=1)

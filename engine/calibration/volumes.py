@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from engine.calibration.intervals import ShortHistory
 from engine.calibration.method import CalibrationError
 from engine.calibration.series import Series
 
@@ -15,8 +14,7 @@ Standing = Literal["eligible", "retained", "deficient", "ineligible"]
 
 
 def average_volume(volumes: Series, days: int) -> float:
-    if len(volumes) < days:
-        raise ShortHistory(volumes, days)
+    volumes.require(days)
     recent = volumes[-days:]
     if (faults := np.flatnonzero(recent.values < 0)).size:
         raise CalibrationError(f"the volume on {recent.day(faults[-1])} is negative")

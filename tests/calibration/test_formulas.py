@@ -9,8 +9,8 @@ from pytest import approx
 
 from engine.calibration.backtest import backtest, kupiec
 from engine.calibration.haircuts import Security, duration_at_yield, haircuts
-from engine.calibration.intervals import ShortHistory, daily_intervals, liquidity_interval, margin_interval
-from engine.calibration.method import CalibrationError, Changes, Method, Model, Tail
+from engine.calibration.intervals import daily_intervals, liquidity_interval, margin_interval
+from engine.calibration.method import CalibrationError, Changes, Method, Model, ShortHistory, Tail
 from engine.calibration.series import NonPositivePrice, Series, years_before
 from engine.calibration.spreads import offsets, spread_charges
 from tests.calibration import plain
