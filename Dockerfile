@@ -1,0 +1,17 @@
+FROM python:3.11-slim AS build
+COPY . /source
+RUN python -m venv /opt/marginstream \
+    && /opt/marginstream/bin/pip install --no-cache-dir --constraint /source/requirements.txt /source
+
+FROM python:3.11-slim
+RUN useradd --create-home --uid 10001 marginstream
+COPY --from=build /opt/marginstream /opt/marginstream
+ENV PATH=/opt/marginstream/bin:$PATH \
+    NUMBA_CACHE_DIR=/home/marginstream/kernels \
+    PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /home/marginstream
+# Compiles the margin kernels now, so that a container on the same kind of processor starts at once.
+RUN ["python", "-c", "from engine.engine import Engine; Engine()"]
+ENTRYPOINT ["marginstream"]
+CMD ["serve"]
