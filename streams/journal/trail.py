@@ -6,6 +6,9 @@ from typing import Protocol
 from streams.journal.batches import GENESIS, Batch, Link, link_of
 from streams.journal.snapshots import Snapshot, newest_first
 from streams.journal.topic import Config, JournalReader, PartitionReader, read_topic
+from streams.kafka.topics import check_kafka
+from streams.progress import published_sequence
+from streams.settings import Settings
 
 
 class Trail(Protocol):
@@ -48,3 +51,10 @@ class KafkaTrail:
     def snapshot_parts(self) -> Iterator[bytes]:
         with PartitionReader(self._config, self._snapshots) as reader:
             yield from newest_first(reader)
+
+
+def open_trail(settings: Settings) -> KafkaTrail:
+    check_kafka(settings)
+    published = published_sequence(settings)
+    journal, snapshots, calls = map(settings.topic, ("journal", "snapshots", "calls"))
+    return KafkaTrail(settings.client_config(), journal, snapshots, calls, published)
