@@ -1,0 +1,166 @@
+"""The calls that the same journal would have led to under other parameters."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from itertools import takewhile
+from typing import Literal
+
+import msgspec
+from engine.engine import Engine
+from msgspec.structs import replace
+
+from marginstream.audit.rewind import Advance, before, pass_time, rewind
+from marginstream.files.errors import FileError
+from marginstream.files.records import Record
+from models.decoding import Refusal, validate
+from models.events import INPUT_TOPICS
+from models.journal import Entry
+from models.messages import Call, Frozen, Message, Reject, Statement
+from models.time import to_instant
+from streams.journal.trail import Trail
+
+# The engine ignores a value older than the one it holds, so nothing in the journal undoes one of this date.
+PINNED = "2099-12-31T00:00:00Z"
+
+
+class CallChange(Frozen):
+    change: Literal["new", "changed", "gone"]
+    actual: Call | None
+    alternative: Call | None
+
+
+class Alternative(Frozen):
+    """Calls are compared as they were issued."""
+
+    unchanged: int
+    changes: tuple[CallChange, ...]
+    actual_amount: Decimal
+    alternative_amount: Decimal
+    unapplied: tuple[str, ...]
+    """Why any of the parameters did not take effect."""
+    statements: tuple[Statement, ...] | None = None
+    """Under the other parameters, at `until`."""
+
+
+def pin(records: Iterable[Record]) -> list[Record]:
+    """Reference events, checked. They need no id or time, and any that they have is replaced."""
+    pinned = []
+    for number, (body, origin, offset) in enumerate(records, 1):
+        try:
+            fields = msgspec.json.decode(body, type=dict[str, msgspec.Raw])
+            body = msgspec.json.encode(fields | {"id": f"replay-with-{number}", "time": PINNED})
+            event = validate(body)
+        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError):
+            raise FileError(origin, "not a JSON object", row=offset) from None
+        except Refusal as refusal:
+            raise FileError(origin, refusal.message, row=offset) from None
+        if event.type not in INPUT_TOPICS["reference"]:
+            known = ", ".join(INPUT_TOPICS["reference"])
+            raise FileError(origin, f"a {event.type} is not a parameter; --with takes {known}", row=offset)
+        pinned.append(Record(body, origin, offset))
+    return pinned
+
+
+def alternative(
+    trail: Trail,
+    pinned: list[Record],
+    since: int | None = None,
+    until: int | None = None,
+    advance: Advance | None = None,
+) -> Alternative:
+    """The parameters hold from `since`, or from the first event, to the end. Members act as they did."""
+    actual, batches = rewind(trail, before(since), advance)
+    other: _Other | None = None
+    issued: list[Call] = []
+    entries = (entry for batch in batches for entry in batch.entries)
+    for entry in takewhile(lambda entry: until is None or entry.clock <= until, entries):
+        if other is None and entry.clock >= (since or 1):
+            other = _Other(
+                actual.copy(), pinned, max(actual.clock, since or 0) if actual.clock else entry.clock
+            )
+        actual.apply(entry)
+        if other:
+            other.apply(entry)
+        if actual.messages:
+            issued += _issued(actual.drain(), since)
+    if other is None:
+        raise NothingToReplay
+    if until is not None:
+        for engine in (actual, other.engine):
+            pass_time(engine, min(until, trail.head.clock))
+        issued += _issued(actual.drain(), since)
+    other.collect()
+    would_be = list(_issued(other.calls, since))
+    changes = tuple(_changes(issued, would_be))
+    return Alternative(
+        unchanged=len(issued) - sum(change.actual is not None for change in changes),
+        changes=changes,
+        actual_amount=sum((call.amount for call in issued), Decimal("0.00")),
+        alternative_amount=sum((call.amount for call in would_be), Decimal("0.00")),
+        unapplied=other.unapplied(),
+        statements=None if until is None else tuple(other.engine.statements(full=True)),
+    )
+
+
+class NothingToReplay(Exception):
+    def __str__(self) -> str:
+        return "the journal has no entry in that period"
+
+
+class _Other:
+    """An engine that is given the parameters first, and so numbers every later entry higher."""
+
+    def __init__(self, engine: Engine, pinned: list[Record], clock: int) -> None:
+        self.engine = engine
+        self.calls: list[Call] = []
+        self._sources = {f"{origin}:{offset}" for _, origin, offset in pinned}
+        self._rejects: list[Reject] = []
+        for body, origin, offset in pinned:
+            self.apply(Entry(0, clock, "", origin, offset, body))
+
+    def apply(self, entry: Entry) -> None:
+        self.engine.apply(replace(entry, sequence=self.engine.sequence + 1))
+        if self.engine.messages:
+            self.collect()
+
+    def collect(self) -> None:
+        for message in self.engine.drain():
+            if isinstance(message, Call):
+                self.calls.append(message)
+            elif isinstance(message, Reject) and message.source in self._sources:
+                self._rejects.append(message)
+
+    def unapplied(self) -> tuple[str, ...]:
+        waiting = ((f"{one.entry.origin}:{one.entry.offset}", one.need) for one in self.engine.parked())
+        return (
+            *(f"{reject.source}: {reject.message}" for reject in self._rejects),
+            *(f"{source}: still waits for {need}" for source, need in waiting if source in self._sources),
+        )
+
+
+def _issued(messages: Iterable[Message], since: int | None) -> Iterator[Call]:
+    for message in messages:
+        if isinstance(message, Call) and not message.updated and to_instant(message.time) >= (since or 0):
+            yield message
+
+
+def _changes(actual: list[Call], other: list[Call]) -> Iterator[CallChange]:
+    """Call ids count a member's calls, so they shift; a call is known here by its occasion."""
+    was, would_be = _by_occasion(actual), _by_occasion(other)
+    for occasion in sorted(was.keys() | would_be.keys()):
+        old, new = was.get(occasion), would_be.get(occasion)
+        if old is None or new is None:
+            yield CallChange(change="gone" if old else "new", actual=old, alternative=new)
+        elif (old.charge, old.amount, old.due) != (new.charge, new.amount, new.due):
+            yield CallChange(change="changed", actual=old, alternative=new)
+
+
+def _by_occasion(calls: list[Call]) -> dict[tuple[int, str, str, str, int], Call]:
+    seen: Counter[tuple[int, str, str, str]] = Counter()
+    keyed = {}
+    for call in calls:
+        occasion = (to_instant(call.time), call.member, call.kind, call.trigger)
+        seen[occasion] += 1
+        keyed[*occasion, seen[occasion]] = call
+    return keyed

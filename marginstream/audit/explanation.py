@@ -1,0 +1,146 @@
+"""Why a call was made, or how a member's figures stood at some time."""
+
+from collections.abc import Iterator
+from typing import Self
+
+from engine.engine import Engine
+from pydantic import ValidationError
+
+from marginstream.audit.rewind import Advance, pass_time, rewind, up_to
+from models.derivation import Derivation
+from models.journal import Entry
+from models.messages import MESSAGE, Call, Cause, Frozen, Message, Statement
+from models.reference import Profile
+from models.rules import Parameters
+from streams.journal.trail import Trail
+
+
+class NotFound(LookupError):
+    """The text says what was looked for."""
+
+
+class Explanation(Frozen):
+    call: Call | None = None
+    """As it was issued."""
+    history: tuple[Call, ...] = ()
+    """Each later version of the call."""
+    event: str | None = None
+    """The record that caused the call, unless the timetable did."""
+    source: str | None = None
+    """Where that record came from."""
+    before: Statement | None = None
+    """Just before the cause was applied."""
+    derivation: Derivation
+    """Just after the call was made, or at the time asked for."""
+    parameters: Parameters
+    profile: Profile
+
+    @classmethod
+    def of(cls, engine: Engine, member: str) -> Self:
+        derivation = engine.derivation(member)
+        return cls(derivation=derivation, parameters=engine.parameters, profile=engine.profile(member))
+
+
+def explain_call(trail: Trail, call_id: str, advance: Advance | None = None) -> Explanation:
+    """Replays from the last snapshot before the call."""
+    versions = sorted((call for call in calls_of(trail) if call.call_id == call_id), key=_in_order)
+    if not versions:
+        raise NotFound(f"no call {call_id} was made")
+    call = versions[0]
+    if call.kind == "clearing_fund":
+        raise NotFound(f"{call_id} is a clearing fund call: `marginstream clearing-fund` derives those")
+    cause = call.cause
+    engine, batches = rewind(trail, lambda link: link.sequence < min(cause.sequence, call.sequence), advance)
+    watcher, record = _Watcher(engine, call), None
+    for entry in (entry for batch in batches for entry in batch.entries):
+        if entry.sequence == cause.sequence and cause.kind == "event":
+            record = entry
+        if entry.sequence == call.sequence:
+            watcher.apply(entry)
+            break
+        engine.apply(entry)
+        engine.messages.clear()
+    if watcher.found is None:
+        raise NotFound(f"the journal does not produce {call_id} as published: `marginstream replay` says why")
+    return watcher.found.model_copy(
+        update={
+            "call": call,
+            "before": watcher.before,
+            "history": tuple(versions[1:]),
+            "event": record and record.body.decode(errors="backslashreplace"),
+            "source": record and f"{record.origin}:{record.offset}",
+        }
+    )
+
+
+def explain_member(
+    trail: Trail, member: str, at: int | None = None, advance: Advance | None = None
+) -> Explanation:
+    """At an instant, or at the journal's end if that is sooner."""
+    engine, batches = rewind(trail, lambda link: at is None or link.clock <= at, advance)
+    for batch in batches:
+        entries = up_to(batch.entries, at)
+        for entry in entries:
+            engine.apply(entry)
+        engine.messages.clear()
+        if at is not None and len(entries) < len(batch.entries):
+            pass_time(engine, at)
+            break
+    if member not in engine.members():
+        raise NotFound(f"there is no member {member}" + ("" if at is None else " at that time"))
+    return Explanation.of(engine, member)
+
+
+def narrowed(explanation: Explanation, account: str | None, commodity: str | None) -> Explanation:
+    """With the detail of only that account or commodity. The totals stay whole."""
+    derivation = explanation.derivation
+    accounts = [one for one in derivation.accounts if account in (None, one.account)]
+    if account is not None and not accounts:
+        raise NotFound(f"{derivation.statement.member} has no account {account}")
+    concentration = derivation.concentration
+    if commodity is not None:
+        accounts = [
+            one.model_copy(update={"commodities": (held,)})
+            for one in accounts
+            for held in one.commodities
+            if held.commodity == commodity
+        ]
+        concentration = tuple(one for one in concentration if one.commodity == commodity)
+        if not accounts:
+            raise NotFound(f"{derivation.statement.member} holds no {commodity} there")
+    detail = derivation.model_copy(update={"accounts": tuple(accounts), "concentration": concentration})
+    return explanation.model_copy(update={"derivation": detail})
+
+
+def calls_of(trail: Trail) -> Iterator[Call]:
+    for record in trail.calls:
+        try:
+            message = MESSAGE.validate_json(record)
+        except ValidationError:
+            continue  # a replay reports these
+        if isinstance(message, Call):
+            yield message
+
+
+def _in_order(call: Call) -> tuple[bool, int]:
+    return call.updated is not None, call.sequence
+
+
+class _Watcher:
+    """One entry may run several timetable entries and release parked events: it looks in between them."""
+
+    def __init__(self, engine: Engine, call: Call) -> None:
+        self._engine, self._call = engine, call
+        self.before: Statement | None = None
+        self.found: Explanation | None = None
+
+    def apply(self, entry: Entry) -> None:
+        self._engine.observer = self._observe
+        self._engine.apply(entry)
+
+    def _observe(self, step: Cause | Message) -> None:
+        engine, member = self._engine, self._call.member
+        if step == self._call.cause and member in engine.members():
+            self.before = engine.statement(member, full=True)
+        elif step == self._call:
+            self.found = Explanation.of(engine, member)

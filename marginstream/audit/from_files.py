@@ -1,0 +1,48 @@
+"""Event files as a trail: the journal and the calls that `run` makes of them."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+
+from engine.engine import Engine
+
+from marginstream.files.records import Record
+from marginstream.loading import entries
+from models.messages import Call, CashDue, encode
+from streams.journal.batches import GENESIS, Batch, seal, unseal
+from streams.journal.snapshots import Snapshot
+
+BATCH = 1000
+
+
+class FileTrail:
+    """Held compressed in memory, since a pipe can be read only once."""
+
+    def __init__(self, records: Iterable[Record]) -> None:
+        self.head = GENESIS
+        self._sealed: list[bytes] = []
+        stamped = entries(records)
+        while group := list(islice(stamped, BATCH)):
+            sealed = seal(group, self.head)
+            self._sealed += [one.data for one in sealed]
+            self.head = sealed[-1].link
+        self.published = self.head.sequence
+
+    @cached_property
+    def calls(self) -> list[bytes]:
+        engine, calls = Engine(), []
+        for batch in self.batches():
+            for entry in batch.entries:
+                engine.apply(entry)
+            calls += [encode(message) for message in engine.drain() if isinstance(message, Call | CashDue)]
+        return calls
+
+    def batches(self, after: Snapshot | None = None) -> Iterator[Batch]:
+        link = GENESIS
+        for data in self._sealed:
+            batch = unseal(data, link)
+            link = batch.link
+            yield batch
+
+    def snapshot_parts(self) -> Iterator[bytes]:
+        return iter(())

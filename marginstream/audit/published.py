@@ -1,0 +1,88 @@
+"""The calls that were published, to be ticked off against those that a replay makes."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from models.messages import MESSAGE, Call, CashDue, Frozen, encode
+
+
+class Difference(Frozen):
+    sequence: int | None
+    """The journal entry at which it shows."""
+    message: str
+    published: dict[str, Any] | None = None
+    recomputed: dict[str, Any] | None = None
+
+
+class Differs(Exception):
+    def __init__(self, sequence: int | None, message: str, **sides: Any) -> None:
+        super().__init__(message)
+        self.difference = Difference(sequence=sequence, message=message, **sides)
+
+
+class Published:
+    def __init__(self, records: list[bytes], after: int, complete_to: int) -> None:
+        """Of those that came from entries `after` this one. Past `complete_to`, some may be yet to come."""
+        self.matched = 0
+        self.pending = 0
+        self._complete_to = complete_to
+        self._waiting: list[tuple[int, str, bytes]] = []
+        for record in records:
+            try:
+                message = MESSAGE.validate_json(record)
+            except ValidationError:
+                raise Differs(None, f"a published record is not a call: {record[:200]!r}") from None
+            if message.sequence > after and not _is_for_clearing_fund(message):
+                self._waiting.append((message.sequence, message.id, record))
+        self._waiting.sort(reverse=True)
+
+    def compare(self, sequence: int, recomputed: list[Call | CashDue]) -> None:
+        """`recomputed` is all that the entries up to `sequence` have made since the last comparison."""
+        published: dict[str, dict[str, Any]] = {}
+        faults = []
+        while self._waiting and self._waiting[-1][0] <= sequence:
+            at, message_id, record = self._waiting.pop()
+            theirs = json.loads(record)
+            if message_id in published:
+                faults.append(Differs(at, f"{_name(theirs)} was published twice", published=theirs))
+            published[message_id] = theirs
+        for message in recomputed:
+            at, ours = message.sequence, json.loads(encode(message))
+            theirs = published.pop(message.id, None)
+            if theirs == ours:
+                self.matched += 1
+            elif theirs is not None:
+                words = f"{_name(ours)} differs: {'; '.join(_changes(theirs, ours))}"
+                faults.append(Differs(at, words, published=theirs, recomputed=ours))
+            elif at <= self._complete_to:
+                faults.append(Differs(at, f"{_name(ours)} was never published", recomputed=ours))
+            else:
+                self.pending += 1
+        for theirs in published.values():
+            words = f"{_name(theirs)} was published, and the journal does not produce it"
+            faults.append(Differs(theirs["sequence"], words, published=theirs))
+        if faults:
+            raise min(faults, key=lambda fault: fault.difference.sequence or 0)
+
+
+def _is_for_clearing_fund(message: object) -> bool:
+    """The house agent makes those, not the margin engine."""
+    return isinstance(message, Call) and message.kind == "clearing_fund"
+
+
+def _name(message: dict[str, Any]) -> str:
+    if message["type"] == "call":
+        return f"call {message['call_id']} ({message['status']})"
+    return f"{message['type']} {message['id']}"
+
+
+def _changes(theirs: dict[str, Any], ours: dict[str, Any], path: str = "") -> Iterator[str]:
+    for field in ours | theirs:
+        published, recomputed = theirs.get(field), ours.get(field)
+        if isinstance(published, dict) and isinstance(recomputed, dict):
+            yield from _changes(published, recomputed, f"{path}{field}.")
+        elif published != recomputed:
+            yield f"{path}{field} was published as {published} and recomputes to {recomputed}"

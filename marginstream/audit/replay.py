@@ -1,0 +1,128 @@
+"""Recomputes the calls from the journal and compares them with those that were published."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from engine.engine import ENGINE_VERSION, Engine
+
+from marginstream.audit.published import Difference, Differs, Published
+from marginstream.audit.rewind import Advance, before, pass_time, restore, rewind, up_to
+from models.journal import Shard
+from models.messages import Call, CashDue, Frozen, Statement
+from streams.journal.batches import Batch, Link
+from streams.journal.errors import Damaged
+from streams.journal.snapshots import gather
+from streams.journal.trail import Trail
+
+
+class Replay(Frozen):
+    agrees: bool
+    started_after: int = 0
+    """The sequence of the snapshot that it started from; 0 for the journal's start."""
+    entries: int = 0
+    calls: int = 0
+    """Messages of the calls topic that were found equal."""
+    unpublished: int = 0
+    """Recomputed from entries that the agents had not yet reached."""
+    snapshots: int = 0
+    """Found equal to the recomputed state."""
+    head: str | None = None
+    """The hash at the journal's end."""
+    difference: Difference | None = None
+    statements: tuple[Statement, ...] | None = None
+    """As they stood at `until`."""
+
+
+def replay(
+    trail: Trail,
+    since: int | None = None,
+    until: int | None = None,
+    anchor: str | None = None,
+    advance: Advance | None = None,
+) -> Replay:
+    """Stops at the first difference. `anchor` is a hash, noted earlier, that the chain must pass through."""
+    check = _Check(trail, anchor)
+    try:
+        engine, batches = rewind(trail, before(since), advance)
+        check.run(engine, batches, until)
+    except Damaged as damage:
+        return check.report(Difference(sequence=damage.sequence, message=str(damage)))
+    except Differs as fault:
+        return check.report(fault.difference)
+    if until is None:
+        return check.report()
+    pass_time(engine, min(until, trail.head.clock))
+    return check.report(statements=tuple(engine.statements(full=True)))
+
+
+class _Fingerprint(NamedTuple):
+    shard: Shard
+    digest: str
+
+
+class _Check:
+    def __init__(self, trail: Trail, anchor: str | None) -> None:
+        self._trail = trail
+        self._anchor = anchor
+        self._published = Published([], 0, 0)
+        self._start = self._entries = self._snapshots = 0
+
+    def run(self, engine: Engine, batches: Iterator[Batch], until: int | None) -> None:
+        trail, self._start = self._trail, engine.sequence
+        self._published = Published(trail.calls, self._start, trail.published)
+        snapshots = self._fingerprints()
+        for batch in batches:
+            entries = up_to(batch.entries, until)
+            for entry in entries:
+                engine.apply(entry)
+            self._entries += len(entries)
+            calls = [message for message in engine.drain() if isinstance(message, Call | CashDue)]
+            self._published.compare(engine.sequence, calls)
+            if batch.link.hash == self._anchor:
+                self._anchor = None
+            if len(entries) < len(batch.entries):
+                break
+            for fingerprint in snapshots.get(batch.link, ()):
+                self._compare_state(engine, fingerprint)
+        else:
+            if trail.published > engine.sequence:
+                first = engine.sequence + 1
+                raise Differs(first, f"entries {first} to {trail.published} were applied and are now missing")
+            self._published.compare(2**64, [])
+        if self._anchor:
+            raise Differs(None, f"the entries replayed do not pass through the hash {self._anchor}")
+
+    def report(
+        self, difference: Difference | None = None, statements: tuple[Statement, ...] | None = None
+    ) -> Replay:
+        return Replay(
+            agrees=difference is None,
+            started_after=self._start,
+            entries=self._entries,
+            calls=self._published.matched,
+            unpublished=self._published.pending,
+            snapshots=self._snapshots,
+            head=self._trail.head.hash,
+            difference=difference,
+            statements=statements,
+        )
+
+    def _fingerprints(self) -> dict[Link, list[_Fingerprint]]:
+        """Taken from the state itself, since that is what a recovery would load."""
+        found = defaultdict(list)
+        for stored in gather(self._trail.snapshot_parts()):
+            if stored.link.sequence > self._start:
+                snapshot = stored.open()
+                if snapshot.engine_version == ENGINE_VERSION:
+                    digest = restore([snapshot], snapshot.shard).digest()
+                    found[snapshot.link].append(_Fingerprint(snapshot.shard, digest))
+        return found
+
+    def _compare_state(self, engine: Engine, fingerprint: _Fingerprint) -> None:
+        shard = fingerprint.shard
+        ours = engine if shard.count == 1 else Engine.restore(engine.state(), shard)
+        if ours.digest() != fingerprint.digest:
+            words = f"the snapshot of shard {shard.index} is not the state that the journal leads to"
+            raise Differs(engine.sequence, words)
+        self._snapshots += 1

@@ -1,0 +1,59 @@
+"""Puts an engine at a past point of a trail."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+
+from engine.engine import Engine
+from engine.state import StateError, merge
+
+from models.journal import Entry, Shard
+from streams.journal.batches import Batch, Link
+from streams.journal.errors import JournalError
+from streams.journal.snapshots import Snapshot, first_house, gather
+from streams.journal.trail import Trail
+
+Advance = Callable[[int], object]
+"""Told the sequence reached, for a progress bar."""
+
+
+def rewind(
+    trail: Trail, accept: Callable[[Link], bool] | None, advance: Advance | None = None
+) -> tuple[Engine, Iterator[Batch]]:
+    """The whole house at the latest accepted snapshot, or else at the start, and the batches that follow."""
+    house = first_house(gather(trail.snapshot_parts()), accept) if accept else []
+    engine = restore(house, Shard()) if house else Engine()
+
+    def batches() -> Iterator[Batch]:
+        for batch in trail.batches(house[0] if house else None):
+            yield batch
+            if advance:
+                advance(batch.link.sequence)
+
+    return engine, batches()
+
+
+def restore(snapshots: list[Snapshot], shard: Shard) -> Engine:
+    """From the shard's own snapshot, or from those of a whole house."""
+    states = [one.state for one in snapshots]
+    try:
+        return Engine.restore(states[0] if len(states) == 1 else merge(states), shard)
+    except StateError as error:
+        raise JournalError(
+            f"cannot use the snapshot at entry {snapshots[0].link.sequence}: {error}"
+        ) from None
+
+
+def up_to(entries: list[Entry], until: int | None) -> list[Entry]:
+    if until is None:
+        return entries
+    return entries[: bisect_right(entries, until, key=lambda entry: entry.clock)]
+
+
+def before(instant: int | None) -> Callable[[Link], bool] | None:
+    return None if instant is None else lambda link: link.clock < instant
+
+
+def pass_time(engine: Engine, instant: int) -> None:
+    """Runs what the timetable held between the last entry and this instant, which is before the next."""
+    if 0 < engine.clock < instant:
+        engine.apply(Entry(engine.sequence + 1, instant, "", "", 0, b"", kind="pulse"))

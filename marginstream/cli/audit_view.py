@@ -1,0 +1,65 @@
+"""A replay's findings, for people."""
+
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from marginstream.audit.alternative import Alternative, CallChange
+from marginstream.audit.replay import Replay
+from marginstream.cli.output import money, plain, table
+from marginstream.cli.render import members_table, statement_view, when
+
+
+def replay_view(result: Replay | Alternative, in_full: bool) -> Iterator[RenderableType]:
+    if result.statements and in_full:
+        yield from map(statement_view, result.statements)
+    elif result.statements:
+        yield members_table(result.statements, f"Members at {when(result.statements[0].time)}")
+    elif result.statements is not None:
+        yield Text("There were no members at that time.")
+    if isinstance(result, Replay):
+        yield verdict(result)
+    else:
+        yield from _alternative(result)
+
+
+def verdict(result: Replay) -> Text:
+    if difference := result.difference:
+        place = f" at entry {difference.sequence}" if difference.sequence else ""
+        return Text.assemble((f"First difference{place}:", "bold red"), " ", plain(difference.message))
+    start = f" after the snapshot at entry {result.started_after}" if result.started_after else ""
+    lines = [f" {result.entries:,} entries{start} give the {result.calls:,} messages published as calls."]
+    if result.snapshots:
+        lines.append(f"Snapshots that match the recomputed state: {result.snapshots:,}.")
+    if result.unpublished:
+        lines.append(f"Not compared, because the agents had not yet published them: {result.unpublished:,}.")
+    lines.append(f"The journal ends with the hash {result.head}")
+    return Text.assemble(("Replay agrees:", "bold green"), "\n".join(lines))
+
+
+def _alternative(result: Alternative) -> Iterator[RenderableType]:
+    if result.changes:
+        columns = ("Issued", "Member", "Kind", "Change", "Actual call", ">Actual", ">Would be")
+        yield table("Calls under the other parameters", columns, map(_row, result.changes))
+    yield Text(
+        f"Calls that differ: {len(result.changes):,}. The same: {result.unchanged:,}. "
+        f"Called in all: {money(result.alternative_amount)}, against {money(result.actual_amount)}. "
+        "Nothing was published."
+    )
+    for reason in result.unapplied:
+        yield Text.assemble(("Not applied:", "bold red"), " ", plain(reason))
+
+
+def _row(change: CallChange) -> tuple[object, ...]:
+    actual, other = change.actual, change.alternative
+    call = actual or other
+    assert call is not None
+    amounts = [
+        ""
+        if one is None
+        else money(one.amount) + f" (charge {money(one.charge)})" * (one.charge != one.amount)
+        for one in (actual, other)
+    ]
+    kind = f"{call.kind} ({call.trigger})"
+    return when(call.time), call.member, kind, change.change, actual.call_id if actual else "", *amounts

@@ -1,0 +1,60 @@
+"""What `replay`, `explain` and `export journal` share: times, the trail, errors and progress."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from marginstream.cli.output import cannot_start, err
+from models.time import TORONTO, to_instant, to_local
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from streams.journal.trail import Trail
+
+TIME_HELP = "2027-01-12T10:30 (Toronto's unless it has an offset), a date, or 10:30 on the last day."
+
+
+def instant_of(flag: str, text: str | None, last: int, whole_day: time) -> int | None:
+    """A date alone means `whole_day` on it; a time alone is on the day of the instant `last`."""
+    if text is None:
+        return None
+    readings: tuple[Callable[[], datetime], ...] = (
+        lambda: datetime.combine(date.fromisoformat(text), whole_day),
+        lambda: datetime.fromisoformat(text),
+        lambda: datetime.combine(to_local(last).date(), time.fromisoformat(text if ":" in text else "")),
+    )
+    for read in readings:
+        with suppress(ValueError, OverflowError):
+            moment = read()
+            return to_instant(moment if moment.tzinfo else moment.replace(tzinfo=TORONTO))
+    return cannot_start(f"{flag} {text}: expected {TIME_HELP}")
+
+
+def trail_of(file: Path | None, settings: Settings) -> "Trail":
+    from streams.journal.archive import Archive
+    from streams.journal.trail import open_trail
+
+    return Archive(file) if file else open_trail(settings)
+
+
+@contextmanager
+def file_errors() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cannot_start(f"{error.filename}: {error.strerror}" if error.filename else error)
+
+
+@contextmanager
+def progress(label: str, trail: "Trail") -> Iterator[Callable[[int], object]]:
+    """Yields a function to call with each sequence reached."""
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+        task = bar.add_task(label, total=trail.head.sequence)
+        yield lambda sequence: bar.update(task, completed=sequence)

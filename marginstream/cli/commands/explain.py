@@ -1,0 +1,103 @@
+"""`explain`: why this call, and why this figure."""
+
+from datetime import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from marginstream.cli.auditing import TIME_HELP, file_errors, instant_of, progress, trail_of
+from marginstream.cli.connection import connected
+from marginstream.cli.output import Format, FormatOption, cannot_start, out
+from marginstream.cli.reading import announce_compiling, reads_events, with_progress
+from marginstream.files.options import ReadOptions
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from streams.journal.trail import Trail
+
+app = typer.Typer()
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE...]", help="Event files or one exported journal. With none, Kafka is read."
+    ),
+]
+
+
+@app.command()
+@connected
+@reads_events
+def explain(
+    settings: Settings,
+    reading: ReadOptions,
+    files: Files = None,
+    call: Annotated[str | None, typer.Option(metavar="CALL_ID", help="The call to explain.")] = None,
+    member: Annotated[str | None, typer.Option(help="The member whose figures to explain.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help=f"With --member: {TIME_HELP}")] = None,
+    figure: Annotated[str | None, typer.Option(help="Only this figure, such as initial_margin.")] = None,
+    account: Annotated[str | None, typer.Option(help="Only this account's detail.")] = None,
+    commodity: Annotated[str | None, typer.Option(help="Only this commodity's detail.")] = None,
+    format: FormatOption = Format.table,
+) -> None:
+    """Derive a call or a member's figures, step by step. With neither, list the calls."""
+    if call is not None and (member is not None or at):
+        cannot_start("--call has its own member and time: leave out --member and --at")
+    if call is None and member is None and (at or figure or account or commodity):
+        cannot_start("say what to explain, with --call or --member")
+    announce_compiling()
+
+    from marginstream.audit.explanation import NotFound, explain_call, explain_member, narrowed
+    from marginstream.cli.derivation.explanation import explanation_view
+    from marginstream.cli.derivation.figures import STEPS
+    from marginstream.cli.render import write_json
+
+    figure = figure and figure.lower().replace("-", "_").replace(" ", "_")
+    if figure and figure not in STEPS:
+        cannot_start(f"--figure {figure}: expected one of {', '.join(STEPS)}")
+    with file_errors():
+        trail = _trail(files or [], reading, settings)
+        if call is None and member is None:
+            _list_calls(trail, format)
+            return
+        instant = instant_of("--at", at, trail.head.clock, time.max)
+        try:
+            with progress("Replaying", trail) as advance:
+                if call is not None:
+                    explanation = explain_call(trail, call, advance)
+                else:
+                    explanation = explain_member(trail, member or "", instant, advance)
+            shown = narrowed(explanation, account, commodity)
+        except NotFound as error:
+            cannot_start(error)
+    if format is Format.table:
+        for part in explanation_view(explanation, shown.derivation, figure):
+            out.print(part)
+    else:
+        write_json(shown, format)
+
+
+def _trail(files: list[Path], reading: ReadOptions, settings: Settings) -> "Trail":
+    from marginstream.audit.from_files import FileTrail
+    from marginstream.files.records import read_files
+    from streams.journal.archive import is_archive
+
+    if files and not any(map(is_archive, files)):
+        return FileTrail(with_progress(read_files(files, reading)))
+    if len(files) > 1:
+        cannot_start("an exported journal is complete by itself: give no other file with it")
+    return trail_of(files[0] if files else None, settings)
+
+
+def _list_calls(trail: "Trail", format: Format) -> None:
+    from marginstream.audit.explanation import calls_of
+    from marginstream.cli.render import calls_table, write_json
+
+    latest = {call.call_id: call for call in calls_of(trail)}
+    calls = sorted(latest.values(), key=lambda call: (call.time, call.member))
+    if format is Format.table:
+        out.print(calls_table(calls) if calls else "No call was made.")
+        out.print("Choose a call with --call, or a member with --member.")
+    else:
+        write_json(calls, format)

@@ -1,0 +1,114 @@
+"""`replay`: the journal through the engine again."""
+
+from datetime import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from marginstream.cli.auditing import TIME_HELP, file_errors, instant_of, progress, trail_of
+from marginstream.cli.connection import connected
+from marginstream.cli.output import Format, FormatOption, cannot_start, out
+from marginstream.cli.reading import announce_compiling, reads_tables
+from marginstream.files.options import ReadOptions
+from streams.journal.errors import Damaged
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from marginstream.audit.alternative import Alternative
+    from marginstream.audit.replay import Replay
+
+app = typer.Typer()
+
+File = Annotated[
+    Path | None, typer.Argument(metavar="[FILE]", help="An exported journal. With none, Kafka is read.")
+]
+From = Annotated[
+    str | None, typer.Option("--from", metavar="TIME", help=f"Start at the last snapshot before: {TIME_HELP}")
+]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Stop here and show the statements.")]
+Members = Annotated[
+    list[str] | None, typer.Option("--member", metavar="MEMBER", help="Show this member's full statement.")
+]
+With = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--with", metavar="FILE", help="Show the calls that these reference events would have made."
+    ),
+]
+Anchor = Annotated[
+    str | None, typer.Option("--hash", metavar="HASH", help="Fail unless the chain passes through this hash.")
+]
+
+
+@app.command()
+@connected
+@reads_tables
+def replay(
+    settings: Settings,
+    reading: ReadOptions,
+    file: File = None,
+    since: From = None,
+    until: Until = None,
+    members: Members = None,
+    parameters: With = None,
+    anchor: Anchor = None,
+    format: FormatOption = Format.table,
+) -> None:
+    """Recompute the calls from the journal; exit 1 at the first that is not as published."""
+    from marginstream.files.records import read_files
+
+    if parameters and anchor:
+        cannot_start("--hash is for verifying, and --with verifies nothing: use them one at a time")
+    records = read_files(parameters or (), reading)
+    announce_compiling()
+
+    from marginstream.audit.alternative import NothingToReplay, alternative, pin
+    from marginstream.audit.published import Difference
+    from marginstream.audit.replay import Replay, replay
+
+    pinned = pin(records)
+    if parameters and not pinned:
+        cannot_start("--with: there are no events to read")
+    result: Replay | Alternative
+    with file_errors():
+        try:
+            trail = trail_of(file, settings)
+            last = trail.head.clock
+            start, end = (
+                instant_of("--from", since, last, time.min),
+                instant_of("--until", until, last, time.max),
+            )
+            if start is not None and end is not None and start > end:
+                cannot_start("--from is after --until")
+            end = last if members and end is None else end
+            with progress("Replaying", trail) as advance:
+                if pinned:
+                    result = alternative(trail, pinned, start, end, advance)
+                else:
+                    result = replay(trail, start, end, anchor and anchor.lower(), advance)
+        except Damaged as damage:
+            result = Replay(
+                agrees=False, difference=Difference(sequence=damage.sequence, message=str(damage))
+            )
+        except NothingToReplay as error:
+            cannot_start(error)
+    _show(result, members or [], format)
+    if not result.agrees if isinstance(result, Replay) else result.unapplied:
+        raise typer.Exit(1)
+
+
+def _show(result: "Replay | Alternative", members: list[str], format: Format) -> None:
+    from marginstream.cli.audit_view import replay_view
+    from marginstream.cli.render import write_json
+
+    if members and result.statements is not None:
+        statements = {statement.member: statement for statement in result.statements}
+        if unknown := [member for member in members if member not in statements]:
+            cannot_start(f"there is no member {unknown[0]} at that time")
+        result = result.model_copy(update={"statements": tuple(statements[member] for member in members)})
+    if format is Format.table:
+        for part in replay_view(result, in_full=bool(members)):
+            out.print(part)
+    else:
+        write_json(result, format)

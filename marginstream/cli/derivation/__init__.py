@@ -1,0 +1,1 @@
+"""An explanation for people: each figure with the sum that gives it."""

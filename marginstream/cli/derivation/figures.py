@@ -1,0 +1,199 @@
+"""Each figure of a statement, from the figures that it is made of."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from marginstream.audit.explanation import Explanation
+from marginstream.cli.derivation import accounts
+from marginstream.cli.derivation.working import Working, equation, heading, note, number, total
+from marginstream.cli.output import money, table
+from models.derivation import Derivation, HoldingDetail
+
+Step = Callable[[Explanation, Derivation], Working]
+"""Takes the whole explanation, for totals, and the part of the derivation to show in detail."""
+
+
+def _initial_margin(whole: Explanation, shown: Derivation) -> Working:
+    in_full = {account.account: account for account in whole.derivation.accounts}
+    for account in shown.accounts:
+        for held in account.commodities:
+            yield from accounts.commodity_margin(account.account, held)
+        yield from accounts.account_initial_margin(in_full[account.account])
+    yield heading("Initial margin")
+    terms = ((name, account.initial_margin) for name, account in in_full.items())
+    yield total("Initial margin", terms, shown.statement.initial_margin)
+
+
+def _variation_margin(whole: Explanation, shown: Derivation) -> Working:
+    yield heading("Variation margin")
+    for account in shown.accounts:
+        yield from accounts.account_variation_margin(account)
+    terms = ((account.account, account.variation_margin) for account in whole.derivation.accounts)
+    yield total("Variation margin", terms, shown.statement.variation_margin)
+
+
+def _concentration(whole: Explanation, shown: Derivation) -> Working:
+    yield heading("Concentration")
+    for one in shown.concentration:
+        yield table(
+            f"{one.commodity}: net {number(one.net_contracts)} contracts, threshold {number(one.threshold)}",
+            (">Contracts", ">Days", f">Risk of the whole book ({one.currency})", ">Add-on"),
+            (
+                (number(t.contracts), one.liquidation_days + t.extra_days, t.risk, t.add_on)
+                for t in one.tranches
+            ),
+        )
+    if shown.concentration:
+        yield note("Add-on = contracts / |net contracts| × max(0, that risk − the first tranche's risk).")
+    terms = ((one.commodity, one.add_on) for one in whole.derivation.concentration)
+    yield total("Concentration", terms, shown.statement.concentration)
+
+
+def _margin_fund(whole: Explanation, shown: Derivation) -> Working:
+    yield heading("Margin fund")
+    for one in whole.derivation.accounts:
+        formula = f"max(0, initial {money(one.initial_margin)} + variation {money(one.variation_margin)})"
+        yield equation(one.account, formula, one.margin_fund)
+    terms = [(one.account, one.margin_fund) for one in whole.derivation.accounts]
+    statement = shown.statement
+    yield total("Margin fund", [*terms, ("concentration", statement.concentration)], statement.margin_fund)
+
+
+def _losses(_: Explanation, shown: Derivation) -> Working:
+    statement = shown.statement
+    yield heading("Losses")
+    yield equation(
+        "Cash owed", "futures losses + premiums bought − premiums sold − payments", statement.cash_owed
+    )
+    formula = f"max(0, cash owed {money(statement.cash_owed)} − OTC premium {money(statement.otc_premium)})"
+    yield equation("Losses", formula, statement.losses)
+
+
+def _otc_premium(whole: Explanation, shown: Derivation) -> Working:
+    formula = f"premiums of OTC options bought, held until {whole.parameters.opening_time:%H:%M} the next day"
+    yield equation("OTC premium", formula, shown.statement.otc_premium)
+
+
+def _holdings(name: str, holdings: tuple[HoldingDetail, ...], factor: str, result: Decimal) -> Working:
+    yield heading(name)
+    if holdings:
+        yield table(
+            None,
+            ("Asset", ">Quantity", ">Market value", f">× {factor}", ">= Value"),
+            ((h.asset, number(h.quantity), h.market_value, number(h.factor), h.value) for h in holdings),
+        )
+    yield equation(name, "the sum of the values" if holdings else "nothing", result)
+
+
+def _unsettled_items(_: Explanation, shown: Derivation) -> Working:
+    return _holdings("Unsettled items", shown.failed_deliveries, "Ratio", shown.statement.unsettled_items)
+
+
+def _collateral(_: Explanation, shown: Derivation) -> Working:
+    return _holdings("Collateral", shown.collateral, "(1 − haircut)", shown.statement.collateral)
+
+
+def _clearing_deposits(_: Explanation, shown: Derivation) -> Working:
+    value = shown.statement.clearing_deposits
+    return _holdings("Clearing fund deposits", shown.clearing_deposits, "(1 − haircut)", value)
+
+
+def _discretionary(_: Explanation, shown: Derivation) -> Working:
+    yield equation(
+        "Discretionary", "the amount of the last discretionary event", shown.statement.discretionary
+    )
+
+
+def _capital(whole: Explanation, shown: Derivation) -> Working:
+    statement = shown.statement
+    yield heading("Capital")
+    if shown.capital is None:
+        formula = "nothing, with no capital on file"
+    else:
+        formula = f"max(0, initial margin {money(statement.initial_margin)} − capital {money(shown.capital)})"
+    yield equation("Capital shortfall", formula, statement.capital_shortfall)
+    fixed = f"the capital shortfall at the last {whole.parameters.capital_time:%H:%M}"
+    yield equation("Capital charge", fixed, statement.capital_charge)
+
+
+def _mismatch(whole: Explanation, shown: Derivation) -> Working:
+    for account in shown.accounts:
+        if account.mismatch:
+            yield from accounts.mismatch(account.account, account.mismatch)
+    yield heading("Settlement mismatch")
+    terms = ((one.account, one.mismatch.exposure) for one in whole.derivation.accounts if one.mismatch)
+    statement, rules = shown.statement, whole.parameters
+    yield total("Mismatch exposure", terms, statement.mismatch_exposure or Decimal(0))
+    fixed = (
+        f"the exposure at {rules.afternoon_call_time:%H:%M}, held from {rules.mismatch_time:%H:%M} for a day"
+    )
+    yield equation("Mismatch charge", fixed, statement.mismatch_charge)
+
+
+def _difference_fund(_: Explanation, shown: Derivation) -> Working:
+    statement = shown.statement
+    yield heading("Difference fund")
+    terms = ((name.replace("_", " "), getattr(statement, name)) for name in DIFFERENCE_FUND)
+    yield total("Difference fund", terms, statement.difference_fund)
+
+
+def _requirement(_: Explanation, shown: Derivation) -> Working:
+    statement = shown.statement
+    yield heading("Requirement")
+    terms = (("margin fund", statement.margin_fund), ("difference fund", statement.difference_fund))
+    yield total("Requirement", terms, statement.requirement)
+
+
+def _shortfall(_: Explanation, shown: Derivation) -> Working:
+    statement = shown.statement
+    yield heading("Shortfall")
+    formula = f"max(0, requirement {money(statement.requirement)} − collateral {money(statement.collateral)})"
+    yield equation("Shortfall", formula, statement.shortfall)
+
+
+def _outstanding(_: Explanation, shown: Derivation) -> Working:
+    yield equation("Outstanding", "what is unpaid of the open calls", shown.statement.outstanding)
+
+
+DIFFERENCE_FUND = (
+    "unsettled_items",
+    "capital_charge",
+    "losses",
+    "otc_premium",
+    "discretionary",
+    "mismatch_charge",
+)
+
+# Each figure's step, and the figures whose steps come before it.
+STEPS: dict[str, tuple[Step, tuple[str, ...]]] = {
+    "initial_margin": (_initial_margin, ()),
+    "variation_margin": (_variation_margin, ()),
+    "concentration": (_concentration, ()),
+    "margin_fund": (_margin_fund, ("initial_margin", "variation_margin", "concentration")),
+    "cash_owed": (_losses, ()),
+    "losses": (_losses, ()),
+    "otc_premium": (_otc_premium, ()),
+    "unsettled_items": (_unsettled_items, ()),
+    "discretionary": (_discretionary, ()),
+    "capital_shortfall": (_capital, ("initial_margin",)),
+    "capital_charge": (_capital, ("initial_margin",)),
+    "mismatch_exposure": (_mismatch, ()),
+    "mismatch_charge": (_mismatch, ("mismatch_exposure",)),
+    "difference_fund": (_difference_fund, DIFFERENCE_FUND),
+    "requirement": (_requirement, ("margin_fund", "difference_fund")),
+    "collateral": (_collateral, ()),
+    "shortfall": (_shortfall, ("requirement", "collateral")),
+    "outstanding": (_outstanding, ()),
+    "clearing_deposits": (_clearing_deposits, ()),
+}
+
+
+def derive(figure: str, whole: Explanation, shown: Derivation) -> Working:
+    """Its parts first, each once. A part that is zero is left to the sum that it appears in."""
+    for step in dict.fromkeys(_steps(figure, shown)):
+        yield from step(whole, shown)
+
+
+def _steps(figure: str, shown: Derivation) -> list[Step]:
+    step, parts = STEPS[figure]
+    return [*(one for part in parts if getattr(shown.statement, part) for one in _steps(part, shown)), step]
