@@ -1,0 +1,187 @@
+"""The flags and the output shared by `calibrate`, `eligibility` and `backtest`."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from enum import StrEnum
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from engine.calibration.method import CalibrationError, Changes, Model, Tail
+from marginstream.cli.connection import connected
+from marginstream.cli.output import Format, cannot_start, err, out, plain, table
+from marginstream.cli.reading import Command, announce_compiling, load_with_progress, reads_events
+from marginstream.files.options import ReadOptions
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from marginstream.calibration.reference import Reference
+    from marginstream.calibration.report import Report
+
+
+class Output(StrEnum):
+    table = "table"
+    json = "json"
+    jsonl = "jsonl"
+    csv = "csv"
+    events = "events"
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date such as 2015-12-17") from None
+
+
+def day_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=_day, metavar="DATE", help=help)
+
+
+HistoryArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A history: a column of dates, and one for each series.")
+]
+ColumnsOption = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME", help="A column to use; repeat it for more. By default, all."),
+]
+SymbolsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--symbol",
+        metavar="[COLUMN=]NAME",
+        help="The instrument or commodity that a column stands for, if it is not named after it.",
+    ),
+]
+AsOfOption = Annotated[date | None, day_option("--as-of", "The last day to use; by default the file's.")]
+FromOption = Annotated[date | None, day_option("--from", "Leave out the history before this day.")]
+ChangesOption = Annotated[
+    Changes, typer.Option(help="Simple returns, changes in a yield given in percent, or plain differences.")
+]
+ModelOption = Annotated[
+    Model, typer.Option(help="EWMA with its floor, or the largest of the 20, 90 and 260-day deviations.")
+]
+TailOption = Annotated[Tail, typer.Option(help="3 deviations, or the 99 % quantile of Student's t (BAX).")]
+DaysOption = Annotated[
+    int | None, typer.Option(min=1, max=60, help="Liquidation days; by default the commodity's, or else 2.")
+]
+
+
+_PANEL = "Events and reference data"
+OutputOption = Annotated[
+    Output,
+    typer.Option(
+        "--format",
+        envvar="MARGINSTREAM_FORMAT",
+        help="`events` writes reference events for `publish`, dated now or at --time.",
+    ),
+]
+ReferenceOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--reference",
+        metavar="FILE",
+        help="Events that hold the reference data in force.",
+        rich_help_panel=_PANEL,
+    ),
+]
+LiveOption = Annotated[
+    bool,
+    typer.Option("--live", help="Read the reference data from the running system.", rich_help_panel=_PANEL),
+]
+
+
+def reports(command: Callable[..., "Report"]) -> Command:
+    """Gives a command `reading` and `reference`, with their flags, and writes the report that it returns."""
+    own = inspect.signature(command).parameters
+
+    def run(
+        *,
+        output: OutputOption = Output.table,
+        reference_files: ReferenceOption = None,
+        live: LiveOption = False,
+        reading: ReadOptions,
+        settings: Settings,
+        **arguments: Any,
+    ) -> None:
+        with refusing():
+            reference = _reference(reference_files, settings if live else None, reading)
+            shared = {"reading": reading, "reference": reference}
+            report = command(**arguments, **{name: shared[name] for name in shared if name in own})
+            if report.faults and not report.rows:
+                say(report.faults[1:])
+                cannot_start(report.faults[0])
+            if output is Output.events:
+                _write_events(report, reference, reading.time, live)
+            else:
+                _write_figures(report, output)
+        say([*report.notes, *report.faults])
+        raise typer.Exit(1 if report.faults else 0)
+
+    added = list(inspect.signature(run).parameters.values())[:-1]
+    kept = [each for name, each in own.items() if name not in ("reading", "reference")]
+    wraps(command)(run).__signature__ = inspect.Signature([*kept, *added])  # type: ignore[attr-defined]
+    return connected(reads_events(run))
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    try:
+        yield
+    except CalibrationError as error:
+        from marginstream.calibration.report import explained
+
+        cannot_start(explained(error))
+
+
+def _reference(files: list[Path] | None, settings: Settings | None, reading: ReadOptions) -> "Reference":
+    from marginstream.calibration.reference import Reference
+
+    if files and settings:
+        raise CalibrationError("use --reference or --live, not both")
+    if settings:
+        from streams.house import House
+
+        announce_compiling()
+        with House(settings) as house:
+            return Reference(house.engine)
+    return Reference(load_with_progress(files, reading) if files else None)
+
+
+def _write_events(report: "Report", reference: "Reference", time: str | None, live: bool) -> None:
+    from marginstream.calibration.events import encoded, event_time
+
+    moment = event_time(time, reference.clock, live, report.notes)
+    bodies = encoded(report.events(), moment)
+    if not bodies:
+        report.notes.append("there is no event to write")
+    sys.stdout.buffer.write(b"".join(body + b"\n" for body in bodies))
+
+
+def _write_figures(report: "Report", output: Output) -> None:
+    from marginstream.calibration.report import shown
+    from marginstream.cli.render import write_json
+    from marginstream.spreadsheet import csv_text
+
+    rows = report.rows
+    if output is Output.table:
+        headings = [f">{heading}" if form else heading for heading, form in report.columns.values()]
+        cells = ([shown(row[name], form) for name, (_, form) in report.columns.items()] for row in rows)
+        out.print(table(report.title, headings, cells))
+    elif output is Output.csv:
+        cells = (
+            [shown(v) if isinstance(v, dict | list | tuple) else v for v in row.values()] for row in rows
+        )
+        sys.stdout.buffer.write(csv_text(list(rows[0]), cells).encode())
+    else:
+        write_json(rows[0] if report.single else rows, Format(output))
+
+
+def say(lines: Iterable[str]) -> None:
+    for line in dict.fromkeys(lines):
+        err.print(plain(line), soft_wrap=True)

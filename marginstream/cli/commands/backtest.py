@@ -1,0 +1,75 @@
+"""`marginstream backtest`: how the margin models would have fared on a history."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from engine.calibration.method import Changes, Method, Tail
+from marginstream.cli.calibrating import ChangesOption, HistoryArgument, TailOption, day_option, refusing, say
+from marginstream.cli.output import Format, FormatOption, cannot_start, out, plain, table
+from marginstream.cli.reading import reads_tables
+from marginstream.files.options import ReadOptions
+
+app = typer.Typer()
+
+
+@app.command()
+@reads_tables
+def backtest(
+    reading: ReadOptions,
+    file: HistoryArgument,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")
+    ] = None,
+    changes: ChangesOption = Changes.returns,
+    tail: TailOption = Tail.normal,
+    days: Annotated[int, typer.Option(min=1, max=60, help="Liquidation days.")] = Method.days,
+    first: Annotated[
+        date | None, day_option("--from", "The first day tested; by default once the floor has ten years.")
+    ] = None,
+    last: Annotated[date | None, day_option("--to", "The last day of history to use.")] = None,
+    chart: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a chart, as .png or .svg.")] = None,
+    check: Annotated[
+        bool,
+        typer.Option("--check", help="Exit 1 if Kupiec's test finds too many breaches of the EWMA model."),
+    ] = False,
+    output: FormatOption = Format.table,
+) -> None:
+    """Coverage and procyclicality of the EWMA model, beside the legacy model's."""
+    from marginstream.calibration import backtests
+    from marginstream.calibration.histories import Histories
+    from marginstream.cli.render import write_json
+
+    if chart and chart.suffix.lower() not in (".png", ".svg"):
+        cannot_start(f"--chart: {chart} must end in .png or .svg")
+    with refusing():
+        histories = Histories(file, reading, last=last)
+        name, *others = histories.chosen([column] if column else None)
+        if others:
+            cannot_start(f"choose one of {', '.join(histories.names)} with --column")
+        tests, notes = backtests.both_models(histories[name], changes, tail, days, first)
+    if chart:
+        from marginstream.calibration.chart import draw
+
+        try:
+            draw(plain(name), changes, tests, chart)
+        except OSError as error:
+            cannot_start(f"--chart: {chart} cannot be written: {error.strerror}")
+
+    tested = tests[0].margins
+    if output is Format.table:
+        title = f"{name}: {len(tested):,} days, {tested.day(0)} to {tested.day(-1)}, {days}-day moves"
+        headings = ["", *(f">{backtests.NAMES[test.method.model]}" for test in tests)]
+        out.print(table(title, headings, backtests.comparison(tests, changes)))
+        out.print("\n".join(line for test in tests for line in backtests.verdicts(test)), soft_wrap=True)
+    else:
+        span = {"from": tested.day(0), "to": tested.day(-1), "observations": len(tested)}
+        models = {test.method.model.value: backtests.summary(test) for test in tests}
+        write_json(
+            {"column": name, "changes": changes, "days": days, **span, **models, "notes": notes}, output
+        )
+    say(notes)
+    if check and any(side.too_many for side in tests[0].sides.values()):
+        raise typer.Exit(1)

@@ -1,0 +1,245 @@
+"""`marginstream calibrate`: the engine's parameters from market history."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from engine.calibration.method import CalibrationError, Changes, Method, Model, Tail
+from marginstream.calibration.reference import Reference
+from marginstream.calibration.report import Report
+from marginstream.cli.calibrating import (
+    AsOfOption,
+    ChangesOption,
+    ColumnsOption,
+    DaysOption,
+    FromOption,
+    HistoryArgument,
+    ModelOption,
+    SymbolsOption,
+    TailOption,
+    reports,
+)
+from marginstream.files.options import ReadOptions
+
+app = typer.Typer()
+calibrate = typer.Typer(help="Work out margin parameters from market history.", no_args_is_help=True)
+app.add_typer(calibrate, name="calibrate")
+
+PointValuesOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--point-value",
+        metavar="[COLUMN=]DOLLARS",
+        help="What one contract gains when its column rises by 1; by default from the reference data.",
+    ),
+]
+
+
+@calibrate.command()
+@reports
+def margin_interval(
+    reading: ReadOptions,
+    reference: Reference,
+    file: HistoryArgument,
+    columns: ColumnsOption = None,
+    as_of: AsOfOption = None,
+    first: FromOption = None,
+    changes: ChangesOption = Changes.returns,
+    model: ModelOption = Model.ewma,
+    tail: TailOption = Tail.normal,
+    days: DaysOption = None,
+    symbols: SymbolsOption = None,
+) -> Report:
+    """The margin interval of each series of prices or yields."""
+    from marginstream.calibration.histories import Histories
+    from marginstream.calibration.intervals import margin_intervals
+
+    histories = Histories(file, reading, first, as_of)
+    report = margin_intervals(
+        histories, histories.chosen(columns), symbols, changes, model, tail, days, reference
+    )
+    report.single = len(columns or ()) == 1
+    return report
+
+
+@calibrate.command()
+@reports
+def spread_charge(
+    reading: ReadOptions,
+    reference: Reference,
+    file: HistoryArgument,
+    columns: ColumnsOption = None,
+    butterflies: Annotated[
+        bool, typer.Option("--butterflies", help="Also evenly spaced butterflies; give the months in order.")
+    ] = False,
+    point_values: PointValuesOption = None,
+    as_of: AsOfOption = None,
+    first: FromOption = None,
+    model: ModelOption = Model.ewma,
+    tail: TailOption = Tail.normal,
+    days: DaysOption = None,
+    symbols: SymbolsOption = None,
+) -> Report:
+    """The charge for each pair of one commodity's months, or of one bucket's bonds."""
+    from marginstream.calibration.histories import Histories
+    from marginstream.calibration.spreads import Contracts, intra_charges
+
+    histories = Histories(file, reading, first, as_of)
+    contracts = Contracts(histories, histories.chosen(columns), symbols, point_values, reference)
+    return intra_charges(contracts, model, tail, days, butterflies)
+
+
+@calibrate.command()
+@reports
+def inter_spread(
+    reading: ReadOptions,
+    reference: Reference,
+    file: HistoryArgument,
+    columns: ColumnsOption = None,
+    min_correlation: Annotated[
+        float, typer.Option(min=0.01, max=1, help="A weaker pair earns no credit.")
+    ] = 0.5,
+    point_values: PointValuesOption = None,
+    as_of: AsOfOption = None,
+    first: FromOption = None,
+    symbols: SymbolsOption = None,
+) -> Report:
+    """Hedge ratios, credits and priorities between commodities, from one price series for each."""
+    from marginstream.calibration.histories import Histories
+    from marginstream.calibration.spreads import Contracts, inter_credits
+
+    histories = Histories(file, reading, first, as_of)
+    contracts = Contracts(histories, histories.chosen(columns), symbols, point_values, reference)
+    return inter_credits(contracts, min_correlation)
+
+
+@calibrate.command()
+@reports
+def liquidity_interval(
+    reading: ReadOptions,
+    reference: Reference,
+    file: HistoryArgument,
+    bid: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of bids.")] = None,
+    ask: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of asks.")] = None,
+    as_of: AsOfOption = None,
+    first: FromOption = None,
+    model: ModelOption = Model.ewma,
+    days: Annotated[
+        int | None, typer.Option(min=1, max=60, help="Liquidation days; by default an OTC option's, 5.")
+    ] = None,
+    symbols: SymbolsOption = None,
+) -> Report:
+    """The add-on for OTC options, from each pair of columns named like `RY bid` and `RY ask`."""
+    from marginstream.calibration.histories import Histories
+    from marginstream.calibration.intervals import liquidity_intervals
+
+    if (bid is None) != (ask is None):
+        raise CalibrationError("--bid and --ask go together")
+    histories = Histories(file, reading, first, as_of)
+    quotes = {file.stem: (bid, ask)} if bid and ask else histories.quoted()
+    method = Method(model, Tail.normal, days or reference.parameters.otc_liquidation_days)
+    return liquidity_intervals(histories, quotes, symbols, method, reference)
+
+
+@calibrate.command()
+@reports
+def short_option_minimum(
+    reference: Reference,
+    moves: Annotated[
+        list[str],
+        typer.Option(
+            "--move",
+            metavar="[NAME=]FRACTION",
+            help="The stress move, for all or for one underlying, commodity or asset class.",
+        ),
+    ],
+) -> Report:
+    """Each asset class's short option minimum, from the options and prices in --reference or --live."""
+    from marginstream.calibration.short_options import short_option_minimums
+
+    return short_option_minimums(reference, moves)
+
+
+@calibrate.command()
+@reports
+def concentration_threshold(
+    reading: ReadOptions,
+    reference: Reference,
+    file: HistoryArgument,
+    columns: ColumnsOption = None,
+    share: Annotated[float, typer.Option(help="The part of a day's volume that can be closed out.")] = 0.25,
+    window: Annotated[int, typer.Option(min=1, help="The days that are averaged.")] = 60,
+    contract_sizes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--contract-size",
+            metavar="[COLUMN=]UNITS",
+            help="The shares or face in one contract; by default from the reference data, or else 1.",
+        ),
+    ] = None,
+    as_of: AsOfOption = None,
+    symbols: SymbolsOption = None,
+) -> Report:
+    """The contracts that can be closed out in a day, from daily volumes."""
+    from marginstream.calibration.concentration import concentration_thresholds
+    from marginstream.calibration.histories import Histories
+
+    histories = Histories(file, reading, last=as_of)
+    chosen = histories.chosen(columns)
+    return concentration_thresholds(histories, chosen, symbols, contract_sizes, window, share, reference)
+
+
+def _file(help: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(metavar="FILE", help=help)
+    return option
+
+
+@calibrate.command()
+@reports
+def haircuts(
+    reading: ReadOptions,
+    securities: Annotated[
+        Path,
+        typer.Argument(help="A list: symbol, type, maturity; and currency, coupon, benchmark if need be."),
+    ],
+    prices: Annotated[Path | None, _file("A history with a column for each symbol.")] = None,
+    yields: Annotated[Path | None, _file("A history, in percent, with a column for each benchmark.")] = None,
+    quotes: Annotated[Path | None, _file("A history with columns `SYMBOL bid` and `SYMBOL ask`.")] = None,
+    fx: Annotated[
+        Path | None, _file("A history of exchange rates in Canadian dollars, such as USDCAD.")
+    ] = None,
+    bank_of_canada: Annotated[Path | None, _file("The Bank's haircuts: type, to_years, haircut.")] = None,
+    buckets: Annotated[
+        str, typer.Option(metavar="YEARS,...", help="Where maturity buckets end.")
+    ] = "1,3,5,10,35",
+    days: Annotated[
+        list[str] | None, typer.Option(metavar="[TYPE=]DAYS", help="Liquidation days; by default 2.")
+    ] = None,
+    extra_days: Annotated[int, typer.Option(min=0, max=60, help="Added for a security with no quotes.")] = 3,
+    outlier_ratio: Annotated[
+        float, typer.Option(min=1, help="A group's largest is an outlier above this many times the next.")
+    ] = 1.5,
+    raises: Annotated[
+        list[str] | None,
+        typer.Option("--raise", metavar="NAME=HAIRCUT", help="A minimum for a symbol or a type."),
+    ] = None,
+    as_of: AsOfOption = None,
+) -> Report:
+    """A haircut for each bond and bill. `--format csv` gives one row a security."""
+    from marginstream.calibration.collateral_risk import Market
+    from marginstream.calibration.haircuts import BankSchedule, read_listings, security_haircuts
+    from marginstream.calibration.histories import Histories, number
+
+    histories = [
+        Histories(path, reading, last=as_of) if path else None for path in (prices, yields, quotes, fx)
+    ]
+    ends = [each.last_day for each in histories[:2] if each]
+    if not ends:
+        raise CalibrationError("give the securities' --prices, or their benchmarks' --yields")
+    market = Market(as_of or max(ends), extra_days, [], *histories)
+    bank = BankSchedule(bank_of_canada, reading) if bank_of_canada else None
+    edges = [number("--buckets", edge) for edge in buckets.split(",")]
+    return security_haircuts(
+        read_listings(securities, reading), market, bank, edges, outlier_ratio, days, raises
+    )

@@ -1,0 +1,62 @@
+"""`marginstream eligibility`: which shares and bonds the clearing house can accept."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from marginstream.calibration.reference import Reference
+from marginstream.calibration.report import Report
+from marginstream.cli.calibrating import AsOfOption, day_option, reports
+from marginstream.files.options import ReadOptions
+
+app = typer.Typer()
+eligibility = typer.Typer(help="Screen a list of shares or bonds. Exit 1 if any fails.", no_args_is_help=True)
+app.add_typer(eligibility, name="eligibility")
+
+
+@eligibility.command()
+@reports
+def shares(
+    reading: ReadOptions,
+    reference: Reference,
+    file: Annotated[Path, typer.Argument(help="A list: symbol, market_cap, average_volume and listed.")],
+    min_market_cap: Annotated[float, typer.Option(min=0, help="For new contracts, in the list's unit.")],
+    min_volume: Annotated[float, typer.Option(min=0, help="For new contracts, as a 20-day average.")],
+    deficient_market_cap: Annotated[
+        float | None, typer.Option(help="Below this a listed share is deficient; by default the minimum.")
+    ] = None,
+    deficient_volume: Annotated[float | None, typer.Option(help="The same for volume.")] = None,
+    volumes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Daily volumes by symbol, in place of average_volume.")
+    ] = None,
+    as_of: AsOfOption = None,
+) -> Report:
+    """Test shares against the quarter's thresholds. Events set each one's `otc_eligible`."""
+    from engine.calibration.volumes import ShareSize
+    from marginstream.calibration.eligibility import screen_shares
+    from marginstream.calibration.histories import Histories
+
+    deficiency = ShareSize(
+        min_market_cap if deficient_market_cap is None else deficient_market_cap,
+        min_volume if deficient_volume is None else deficient_volume,
+    )
+    histories = Histories(volumes, reading, last=as_of) if volumes else None
+    return screen_shares(
+        file, reading, histories, ShareSize(min_market_cap, min_volume), deficiency, reference
+    )
+
+
+@eligibility.command()
+@reports
+def bonds(
+    reading: ReadOptions,
+    reference: Reference,
+    file: Annotated[Path, typer.Argument(help="A list with the fields of a bond instrument, and its price.")],
+    as_of: Annotated[date | None, day_option("--as-of", "By default the business date, or today.")] = None,
+) -> Report:
+    """Test bonds as the engine would. Events admit the eligible ones and update those on file."""
+    from marginstream.calibration.eligibility import screen_bonds
+
+    return screen_bonds(file, reading, as_of or reference.today, reference)
