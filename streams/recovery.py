@@ -9,7 +9,7 @@ from engine.state import StateError, merge
 from models.journal import Shard
 from streams.errors import Halt, Unavailable
 from streams.journal.batches import GENESIS, Link
-from streams.journal.errors import Damaged
+from streams.journal.errors import Damaged, NewerFormat
 from streams.journal.snapshots import latest_house
 from streams.journal.topic import JournalReader
 from streams.positions import ShardPosition
@@ -37,6 +37,8 @@ class Recovered(NamedTuple):
 
 def recover(settings: Settings, store: Store, published: ShardPosition) -> Recovered:
     """The engine as it was when `published` was committed. Redis is only a short cut to it."""
+    if published.engine_version > ENGINE_VERSION:
+        raise NewerFormat("the engine that last ran", published.engine_version, ENGINE_VERSION)
     sequence = published.link.sequence
     try:
         stored = store.load()

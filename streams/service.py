@@ -10,6 +10,7 @@ from threading import Event
 from typing import Any, Self
 
 import faust
+import faust.app
 
 from streams.agents.crew import Crew
 from streams.errors import Halt, Unavailable
@@ -31,7 +32,7 @@ class _App(faust.App):
 
     logger = logging.getLogger("faust.app")
 
-    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc,name-defined]
+    class BootStrategy(faust.app.BootStrategy):
         enable_kafka = False
         enable_sensors = False
 

@@ -14,6 +14,7 @@ MAX_MESSAGE_BYTES = 64 * 2**20  # before compression; a topic has its own limit,
 
 _PREFIX = re.compile(r"[A-Za-z0-9._-]{0,200}")
 _REDIS_URL = re.compile(r"(?P<scheme>rediss?|unix)://(?:(?P<login>.*)@)?(?P<place>[^?]*)(?P<query>\?.*)?")
+_RESERVED = {"group.id", "isolation.level", "auto.offset.reset", "enable.auto.commit", "transactional.id"}
 _SECRET_PROPERTY = re.compile(r"password|secret|passphrase|\.pem$|sasl\.oauthbearer\.config")
 
 
@@ -85,9 +86,8 @@ class Settings:
             "reconnect.backoff.max.ms": 1000,
             "log_level": 0,  # failures reach us as errors; librdkafka would also print each to stderr
         }
-        return {name: value for name, value in config.items() if value is not None} | {
-            **self.kafka_properties
-        }
+        further = {name: value for name, value in self.kafka_properties.items() if name not in _RESERVED}
+        return {name: value for name, value in config.items() if value is not None} | further
 
     def consumer_config(self, group: str = "readers") -> dict[str, Any]:
         """Reads only what was committed, stores no offsets, and fails rather than skip deleted records."""

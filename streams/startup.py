@@ -7,9 +7,9 @@ from contextlib import closing
 from threading import Event
 
 from confluent_kafka import KafkaException
-from engine.engine import Engine
 
-from engine.jit import is_compiled
+from engine.book.book import is_compiled
+from engine.engine import Engine
 from streams.errors import Halt, Unavailable
 from streams.journal.errors import JournalError
 from streams.kafka.topics import Topics, describe

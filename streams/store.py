@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 import redis
-from engine.state import Changes, State
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from engine.state import Changes, State
 from streams.errors import Halt, StreamError, Unavailable
 from streams.positions import ShardPosition, decode
 from streams.settings import Settings
@@ -82,14 +82,16 @@ class Store:
         """All of it at one instant, even while its shard is writing. Also does what `peek` does."""
         self.peek()
         with self._client(WHOLE_TIMEOUT) as client:
-            names, listed = None, client.smembers(self._tables)
-            while names != listed:
-                names = listed
+            listed = client.smembers(self._tables)
+            while True:
+                names = sorted(listed)
                 step = client.pipeline().get(self._position).smembers(self._tables)
                 for name in names:
                     step.hgetall(self._prefix.encode() + name)
                 self._expected, listed, *tables = step.execute()
-        if names is None or (position := self._parse(self._expected)) is None:
+                if sorted(listed) == names:
+                    break
+        if (position := self._parse(self._expected)) is None:
             return None
         state = {
             name.decode(errors="replace"): {key.decode(errors="replace"): table[key] for key in table}

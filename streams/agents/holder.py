@@ -22,7 +22,7 @@ from streams.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-# Seconds. The first is long enough for a process that was replaced to hear so, rather than fence its successor.
+# Seconds. The first lets a process that was replaced hear so, rather than fence its successor.
 FIRST_BACKOFF = 1.0
 LAST_BACKOFF = 8.0
 NOT_NOW_BACKOFF = 0.2
@@ -102,7 +102,7 @@ class Holder:
                 await committed  # nothing may follow a commit that failed
                 if work is not None:
                     committed = asyncio.Future()
-                    await self._channel.send(value=_Handoff(role, work, committed))  # type: ignore[arg-type]
+                    await self._channel.send(value=_Handoff(role, work, committed))
                     if not work.backlog:
                         await committed  # meanwhile records gather, and share the next transaction
         finally:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from engine.engine import ENGINE_VERSION
 from engine.state import Changes
-
 from models.journal import Shard
 from models.messages import OUTPUT_TOPICS, Message, encode
 from streams.agents.role import POLL_SECONDS, NotNow
@@ -93,6 +92,7 @@ class MarginAgent:
                 self._redis_in_step = False
             else:
                 self._redis_in_step = True
+        self._transactions.rest()
 
     def close(self) -> None:
         self._metrics.forget(self._name)
@@ -146,7 +146,7 @@ class MarginAgent:
         engine, journal = self._engine, self._journal
         messages, changes, records = engine.drain(), engine.changes(), []
         if whole := self._can_rewrite_redis():
-            changes = Changes(engine.state(), {}, [])
+            changes = Changes(written=engine.state())
         # A rewrite follows a commit even with nothing new, so that a fenced agent cannot make one.
         if moved or whole:
             shard, digest = self._position.shard, engine.digest()

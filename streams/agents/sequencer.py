@@ -81,6 +81,7 @@ class Sequencer:
     def commit(self, work: Append) -> None:
         self._transactions.commit(work.records)
         self._metrics.events.inc(work.events)
+        self._transactions.rest()
 
     def close(self) -> None:
         self._metrics.forget("sequencer")

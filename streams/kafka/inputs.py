@@ -29,6 +29,14 @@ DISCOVERY_SECONDS = 10  # between looks for added partitions
 Input = tuple[int, str, int, bytes]
 """Record time in milliseconds, origin, offset and body."""
 
+# The client gets over any other error by itself.
+_NEED_RECOVERY = {
+    KafkaError._AUTO_OFFSET_RESET,
+    KafkaError._BAD_COMPRESSION,
+    KafkaError._BAD_MSG,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+}
+
 _time, _body = itemgetter(0), itemgetter(3)
 
 
@@ -121,7 +129,7 @@ class Inputs:
             # Transaction markers and aborted records take up offsets, and only this shows them passed.
             each = self._partitions[record.topic(), record.partition()]
             each.read = max(each.read, record.offset() or 0)
-        elif not error.retriable():
+        elif error.fatal() or error.code() in _NEED_RECOVERY:
             raise KafkaException(error)
 
     def _regulate(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, ClusterMetadata, ConfigResource, ResourceType
@@ -50,8 +51,9 @@ class Topics:
     def __init__(self, settings: Settings, timeout: float = 5) -> None:
         self._settings = settings
         failures: list[KafkaError] = []
+        config: dict[str, Any] = {**settings.client_config(), "error_cb": failures.append}
         try:
-            self._admin = AdminClient(settings.client_config() | {"error_cb": failures.append})
+            self._admin = AdminClient(config)
         except KafkaException as error:
             raise Halt(f"the Kafka settings cannot be used: {describe(error)}") from None
         self._cluster = self._first_answer(failures, timeout)

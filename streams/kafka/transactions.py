@@ -1,5 +1,6 @@
 """Writes records all together or not at all, as the only holder of a role."""
 
+import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from streams.kafka.topics import describe
 from streams.settings import PATIENCE, Settings
 
 ANY_PARTITION = -1
+MARKER_SECONDS = 0.005
 
 
 class Record(NamedTuple):
@@ -29,6 +31,7 @@ class Transactions:
     def __init__(self, settings: Settings, role: str, topics: Iterable[str]) -> None:
         """Fences the last holder and settles its open transaction. Read the role's position only after it."""
         self._prefix = settings.prefix
+        self._committed = 0.0
         self._producer = Producer(settings.producer_config(transactional_id(role)))
         try:
             self._producer.init_transactions(PATIENCE)
@@ -49,6 +52,11 @@ class Transactions:
                 self._producer.flush(PATIENCE)
                 self._produce(record)
         self._producer.commit_transaction(PATIENCE)
+        self._committed = time.monotonic()
+
+    def rest(self) -> None:
+        """Lets the broker write its markers: a transaction begun sooner is refused, and retried in 20 ms."""
+        time.sleep(max(0, self._committed + MARKER_SECONDS - time.monotonic()))
 
     def close(self) -> None:
         self._producer.purge(blocking=False)

@@ -1,0 +1,127 @@
+"""One clearing system on real servers, and the ways in which tests drive it and look at it."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+from urllib.error import HTTPError
+from urllib.request import urlopen
+
+from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient
+from typer.testing import CliRunner
+
+from engine.engine import Engine
+from engine.state import merge
+from marginstream.cli.app import app
+from models.messages import encode
+from streams.journal.topic import JournalReader, read_topic
+from streams.progress import read_progress, wait_until_settled
+from streams.publisher import Publisher
+from streams.service import ServeOptions, Service
+from streams.store import Store, connect
+
+PATIENCE = 120  # seconds
+
+
+def eventually(condition, timeout=PATIENCE):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+    return result
+
+
+def page(port, path):
+    """A health page's status and JSON; no status while nothing listens."""
+    try:
+        with urlopen(f"http://127.0.0.1:{port}{path}", timeout=PATIENCE) as response:
+            return response.status, json.load(response)
+    except HTTPError as refusal:
+        return refusal.code, None
+    except OSError:
+        return None, None
+
+
+class System:
+    def __init__(self, settings):
+        self.settings = settings
+        self.flags = ["--kafka", settings.kafka, "--redis", settings.redis, "--prefix", settings.prefix]
+        self.redis = connect(settings, PATIENCE)
+        self.admin = AdminClient(settings.client_config())
+
+    def serving(self, clock="event", **options):
+        return Service(self.settings, ServeOptions(clock=clock, **options)).in_background()
+
+    @contextmanager
+    def process(self, log, *flags):
+        command = [sys.executable, "-c", "from marginstream.cli.app import main; main()", "serve"]
+        with log.open("wb") as output:
+            process = subprocess.Popen([*command, *self.flags, "--clock", "event", *flags], stderr=output)
+        try:
+            yield process
+        finally:
+            process.kill()
+            process.wait()
+
+    def command(self, *arguments):
+        return CliRunner().invoke(app, [*map(str, arguments), *self.flags], catch_exceptions=False)
+
+    def send(self, lines):
+        with Publisher(self.settings) as publisher:
+            for line in lines:
+                publisher.send(line)
+
+    def apply(self, lines):
+        self.send(lines)
+        self.settle()
+
+    def settle(self):
+        wait_until_settled(self.settings, PATIENCE)
+
+    def producer(self, **config):
+        return Producer({"bootstrap.servers": self.settings.kafka, **config})
+
+    def published(self, topic):
+        records = read_topic(self.settings.client_config(), self.settings.topic(topic))
+        return [json.loads(record.value()) for record in records]
+
+    def journal(self):
+        with JournalReader(self.settings.client_config(), self.settings.topic("journal")) as journal:
+            return [entry for batch in journal.to_end() for entry in batch.entries]
+
+    def unbroken_run(self):
+        """One engine that has applied the whole journal."""
+        engine = Engine()
+        for entry in self.journal():
+            engine.apply(entry)
+        return engine
+
+    def stored(self, index=0):
+        with closing(Store(self.settings, index)) as store:
+            return store.load()
+
+    def empty_redis(self):
+        self.redis.delete(*self.redis.keys(self.settings.redis_prefix + "*"))
+
+    def assert_as_an_unbroken_run(self):
+        """Every message was published once, and Redis comes to hold the same state."""
+        engine = self.unbroken_run()
+        expected = [json.loads(encode(message)) for message in engine.messages]
+        found = [m for topic in ("calls", "statements", "alerts", "rejects") for m in self.published(topic)]
+        assert any(message["type"] == "call" for message in expected)
+        assert sorted(found, key=lambda m: m["id"]) == sorted(expected, key=lambda m: m["id"])
+
+        count = len(read_progress(self.settings).shards)
+
+        def shards_at_the_end():
+            shards = [self.stored(index) for index in range(count)]
+            return all(s and s.position.link.sequence == engine.sequence for s in shards) and shards
+
+        whole = merge([shard.state for shard in eventually(shards_at_the_end)])
+        assert _without_empty_tables(whole) == _without_empty_tables(engine.state())
+
+
+def _without_empty_tables(state):
+    return {name: table for name, table in state.items() if table}

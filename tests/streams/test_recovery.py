@@ -1,0 +1,137 @@
+"""A restart, with Redis in any state, equals an unbroken run."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import msgspec
+import pytest
+
+from engine.engine import Engine
+from streams.embedded import EmbeddedRedis
+from streams.errors import Halt, Unavailable
+from streams.house import House
+from streams.kafka.transactions import write_now
+from streams.positions import Positions
+from streams.store import Store
+from tests.streams.system import System, eventually
+
+
+def recoveries(caplog):
+    return [(record.source, record.replayed > 0) for record in caplog.records if hasattr(record, "source")]
+
+
+def dump(system):
+    return {key: system.redis.dump(key) for key in system.redis.keys(system.settings.redis_prefix + "*")}
+
+
+def test_a_restart_resumes_from_whatever_redis_holds(system, two_days, caplog):
+    step = len(two_days) // 10
+
+    def serve(start, end):
+        with system.serving():
+            system.apply(two_days[start * step : end and end * step])
+
+    serve(0, 3)
+    system.empty_redis()
+    serve(3, 4)
+    older = dump(system)
+    serve(4, 5)
+
+    system.empty_redis()
+    for key, value in older.items():
+        system.redis.restore(key, 0, value)
+    serve(5, 9)
+
+    system.redis.delete(system.redis.keys(system.settings.redis_prefix + "shard:0:member:positions:*")[0])
+    serve(9, None)
+
+    system.assert_as_an_unbroken_run()
+    assert recoveries(caplog) == [
+        ("journal", False),
+        ("journal", True),
+        ("redis", False),
+        ("redis", True),
+        ("snapshot", True),
+    ]
+
+
+def test_calls_go_on_while_redis_is_away_and_it_is_rewritten_after(system, two_days, tmp_path):
+    half = len(two_days) // 2
+    with EmbeddedRedis(tmp_path) as redis:
+        system = System(replace(system.settings, redis=redis.url))
+        with system.serving():
+            system.apply(two_days[:half])
+            redis.stop()
+            system.apply(two_days[half:])
+            with House(system.settings) as house:
+                assert house.engine.statements() == system.unbroken_run().statements()
+            redis.start()
+            system.assert_as_an_unbroken_run()
+
+            system.empty_redis()  # with no event to show it
+            system.assert_as_an_unbroken_run()
+
+
+def test_an_agent_that_raises_drops_its_memory_and_recovers(system, two_days, monkeypatch, caplog):
+    apply, faults = Engine.apply, [len(two_days) // 2]
+
+    def apply_then_fail_once(engine, entry):
+        apply(engine, entry)
+        if entry.sequence in faults:
+            faults.clear()
+            raise RuntimeError("a fault in the middle of a batch")
+
+    monkeypatch.setattr(Engine, "apply", apply_then_fail_once)
+    with system.serving():
+        system.apply(two_days)
+        system.assert_as_an_unbroken_run()
+    assert "a fault in the middle of a batch" in caplog.text
+    assert len(recoveries(caplog)) == 2
+
+
+def test_a_lost_redis_write_is_made_good_without_publishing_again(system, two_days, monkeypatch, caplog):
+    half = len(two_days) // 2
+    with system.serving():
+        system.apply(two_days[:half])
+
+    def fail(*_):
+        raise Unavailable("Redis is away")
+
+    with monkeypatch.context() as patch, system.serving():
+        patch.setattr(Store, "write", fail)
+        system.apply(two_days[half:])
+    with system.serving():
+        system.assert_as_an_unbroken_run()
+    assert recoveries(caplog)[-1] == ("redis", True)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"digest": "0" * 32}, "gives shard 0 another state than the one it published from"),
+        ({"engine_version": 999}, "version 999 .* upgrade marginstream"),
+        ({"version": 2}, "positions has format version 2 .* upgrade marginstream"),
+    ],
+)
+def test_it_stops_rather_than_go_on_from_another_state(system, two_days, change, complaint):
+    with system.serving():
+        system.apply(two_days[:500])
+    with closing(Positions(system.settings)) as positions:
+        (position,) = positions.shards(1)
+    write_now(system.settings, msgspec.structs.replace(position, **change).record())
+
+    with pytest.raises(Halt, match=complaint), system.serving():
+        pass
+
+
+def test_the_house_follows_the_live_system(system, two_days):
+    half, seen = len(two_days) // 2, []
+    with system.serving(shards=2):
+        system.apply(two_days[:half])
+        with House(system.settings) as house:
+            opened = house.engine.sequence
+            system.apply(two_days[half:])
+            whole = system.unbroken_run()
+            eventually(lambda: seen.extend(house.advance()) or house.engine.sequence == whole.sequence)
+    assert seen == [message for message in whole.messages if message.sequence > opened]
+    assert house.engine.statements() == whole.statements()

@@ -1,0 +1,68 @@
+"""A shard's state in Redis changes whole or not at all."""
+
+import json
+from contextlib import closing
+
+import pytest
+
+from engine.state import Changes
+from models.journal import Shard
+from streams.journal.batches import Link
+from streams.journal.errors import NewerFormat
+from streams.positions import ShardPosition
+from streams.settings import Settings
+from streams.store import OutOfStep, Store, connect
+
+STATE = {"house:prices": {"SXF": b"1500", "é *": b"2"}, "member:ids:M:1": {"t1": b"a"}}
+
+
+def at(sequence):
+    return ShardPosition(Shard(), Link(sequence))
+
+
+@pytest.fixture
+def settings(redis_url, prefix):
+    return Settings(redis=redis_url, prefix=prefix)
+
+
+@pytest.fixture
+def store(settings):
+    with closing(Store(settings, 0)) as store:
+        assert store.load() is None
+        store.write(at(1), Changes(written=STATE))
+        yield store
+
+
+def test_changes_drop_then_remove_then_write(store):
+    written = {"member:ids:M:1": {"t2": b"b"}, "house:big": {str(n): b"" for n in range(20_000)}}
+    store.write(at(2), Changes(["member:ids:M:1"], {"house:prices": ["SXF"]}, written))
+    assert store.load() == (at(2), {"house:prices": {"é *": b"2"}, **written})
+
+
+def test_a_whole_write_leaves_nothing_else(store, settings):
+    store.write(at(2), Changes(written={"house:curve": {"1": b"0.01"}}), whole=True)
+    keys = connect(settings, 60).keys(settings.redis_prefix + "*")
+    assert sorted(key.split(b"shard:0:")[1] for key in keys) == [b"house:curve", b"position", b"tables"]
+
+
+def test_a_writer_that_was_overtaken_changes_nothing(store, settings):
+    with closing(Store(settings, 0)) as successor:
+        successor.load()
+        successor.write(at(3), Changes())
+        for whole in (False, True):
+            with pytest.raises(OutOfStep):
+                store.write(at(2), Changes(written={"house:prices": {"SXF": b"1"}}), whole)
+        assert successor.load() == (at(3), STATE)
+
+
+def test_changes_are_not_written_onto_an_emptied_redis(store):
+    store.clear()
+    with pytest.raises(OutOfStep):
+        store.write(at(2), Changes(written=STATE))
+    assert store.load() is None
+
+
+def test_a_newer_format_is_refused(store, settings):
+    connect(settings, 60).set(settings.redis_prefix + "shard:0:position", json.dumps({"version": 2}))
+    with pytest.raises(NewerFormat, match="the state in Redis has format version 2"):
+        store.load()
