@@ -1,0 +1,112 @@
+"""Tick to call, under a steady load.
+
+Events are due on a fixed schedule, and a tick's latency counts from when it was due, not from when it was
+sent: a stall delays every event behind it, and each of them is counted.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
+from statistics import quantiles
+from time import perf_counter, sleep
+
+from confluent_kafka import Consumer, Producer
+
+from benchmarks.baselines.relay import is_tick, relay
+from benchmarks.book import STEP, Source
+from benchmarks.report import Row, at_most, duration
+from benchmarks.setting import Setting
+from benchmarks.system import PATIENCE, cause_of
+from marginstream.simulation.members import Account, Member
+from marginstream.simulation.positions import side
+from marginstream.simulation.products import Fields
+from streams.settings import Settings
+
+TRADES_BETWEEN_TICKS = (18, 20)  # in turn, since trades come in pairs: 5 % of events are ticks
+WARM_UP = 0.4  # of a round
+
+
+def measure(setting: Setting) -> Iterator[Row]:
+    system, size = setting.system, setting.size
+    producer = Producer(system.settings.producer_config() | {"linger.ms": 0})
+    for line in system.source.lines(_probes(system.source)):
+        producer.produce(system.settings.topic("trades"), line, partition=0)
+    producer.flush(PATIENCE)
+    system.settle()
+
+    ours: list[float] = []
+    bare: list[float] = []
+    with (
+        relay(system.settings.kafka, system.settings.topic("relay.")) as relayed,
+        system.reader(relayed.topic("calls")) as relayed_ticks,
+    ):
+        for seconds in (WARM_UP * size.paced_seconds, *[size.paced_seconds] * size.kafka_rounds):
+            lines = _load(system.source, seconds)
+            served = _latencies(lines, producer, system.settings, system.calls, cause_of)
+            passed = _latencies(lines, producer, relayed, relayed_ticks, _id_of)
+            if seconds == size.paced_seconds:
+                ours += served
+                bare += passed
+    system.settle()
+
+    name = f"Tick to call at 2,000 events a second, {len(ours):,} ticks"
+    (p50, p99), (bare_p50, bare_p99) = _percentiles(ours), _percentiles(bare)
+    yield Row(f"{name}: p50", duration(p50), f"a bare two-hop relay: {duration(bare_p50)}", p50 / bare_p50)
+    yield at_most("The same: p99", duration(p99), f"the relay: {duration(bare_p99)}", p99 / bare_p99, 2)
+
+
+def _probes(source: Source) -> Iterator[Fields]:
+    """For each future, a member that is long, has no collateral, and is called for every dollar it loses."""
+    for future in source.simulation.catalogue.futures:
+        account = Account(Member(f"PROBE-{future.symbol}", 1, 1), "FIRM")
+        yield {"type": "member", "member": account.member.code, "threshold_amount": 1, "threshold_ratio": 0}
+        yield side(account, "buy", future.symbol, 50, future.price)
+
+
+def _load(source: Source, seconds: float) -> list[bytes]:
+    """Every tick is a future falling a little, so every tick causes a call."""
+    lines: list[bytes] = []
+    futures, gaps = cycle(source.simulation.catalogue.futures), cycle(TRADES_BETWEEN_TICKS)
+    while len(lines) * STEP.total_seconds() < seconds:
+        lines += source.flow(next(gaps))
+        future = next(futures)
+        future.price = round(future.price - 0.001, 3)
+        lines += source.lines([future.quote()])
+    return lines
+
+
+def _latencies(
+    lines: list[bytes], producer: Producer, to: Settings, answers: Consumer, answered: Callable[[bytes], str]
+) -> list[float]:
+    topics, step = (to.topic("trades"), to.topic("prices")), STEP.total_seconds()
+    ticks = {_id_of(line): n * step for n, line in enumerate(lines) if is_tick(line)}
+    start = perf_counter() + 0.1
+
+    def send() -> None:
+        for n, line in enumerate(lines):
+            if (early := start + n * step - perf_counter()) > 0:
+                sleep(early)
+            producer.produce(topics[is_tick(line)], line, partition=0)
+        producer.flush(PATIENCE)
+
+    latencies = []
+    with ThreadPoolExecutor(1) as thread:
+        sending = thread.submit(send)
+        while ticks:
+            if (record := answers.poll(PATIENCE)) is None:
+                raise RuntimeError(f"{len(ticks)} ticks were never answered")
+            arrived = perf_counter()
+            if (due := ticks.pop(answered(record.value()), None)) is not None:
+                latencies.append(arrived - start - due)
+        sending.result()
+    return latencies
+
+
+def _id_of(line: bytes) -> str:
+    return str(json.loads(line)["id"])
+
+
+def _percentiles(latencies: list[float]) -> tuple[float, float]:
+    cuts = quantiles(latencies, n=100, method="inclusive")
+    return cuts[49], cuts[98]

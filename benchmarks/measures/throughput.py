@@ -1,0 +1,87 @@
+"""Kafka to Kafka with Redis: how fast a backlog of 95 % trades and 5 % ticks is worked off."""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+from confluent_kafka import Consumer, Producer, TopicPartition
+
+from benchmarks.baselines.relay import is_tick
+from benchmarks.measures.memory import MEGABYTE, resident
+from benchmarks.report import Row, at_least, rate, under
+from benchmarks.setting import Setting
+from benchmarks.system import PATIENCE, System
+from benchmarks.timing import medians
+from models.events import EVENT
+
+TICK_SHARE = 0.05
+TOPICS = ("trades", "prices")
+
+
+def measure(setting: Setting) -> Iterator[Row]:
+    system = setting.system
+    (process,) = system.processes
+    yield under("Peak memory of `serve` with the book", resident(process.pid, "VmHWM") / MEGABYTE, 500, "MB")
+    yield _race(setting, "Kafka to Kafka with Redis, one shard")
+
+
+def measure_two_shards(setting: Setting) -> Iterator[Row]:
+    setting.system.stop()
+    setting.system.start(shards=2)
+    yield _race(setting, "Kafka to Kafka with Redis, two shards in two processes")
+
+
+def _race(setting: Setting, name: str) -> Row:
+    system, size = setting.system, setting.size
+    with Consumer(system.settings.consumer_config("benchmark")) as consumer:
+        backlog = Backlog(system, size.backlog, consumer)
+        ours, reading = medians(size.kafka_rounds, backlog.serve, backlog.only_validate)
+    system.settle()
+    baseline = f"confluent-kafka consuming and validating: {rate(reading)}"
+    return at_least(name, rate(ours), baseline, reading / ours, 1 / 6)
+
+
+class Backlog:
+    """Written in one transaction, so that it appears whole and the sender is idle while it is read."""
+
+    def __init__(self, system: System, events: int, consumer: Consumer) -> None:
+        self._system = system
+        self._events = events
+        self._consumer = consumer
+        self._topics = [system.settings.topic(name) for name in TOPICS]
+        self._starts: list[TopicPartition] = []
+        room = {"queue.buffering.max.messages": 2 * events}
+        self._producer = Producer(system.settings.producer_config("backlog") | room)
+        self._producer.init_transactions(PATIENCE)
+
+    def serve(self) -> float:
+        """From the commit until a consumer reads the calls that the backlog's last events cause."""
+        producer, system = self._producer, self._system
+        self._starts = [TopicPartition(topic, 0, self._end(topic)) for topic in self._topics]
+        lines = system.source.flow(self._events, TICK_SHARE)
+        producer.begin_transaction()
+        for line in lines:
+            producer.produce(self._topics[is_tick(line)], line, partition=0)
+        # Different members: the topics race, and a marker that was overtaken would cause no call.
+        markers = system.mark(producer, "trades") + system.mark(producer, "prices", nth_member=1)
+        producer.flush(PATIENCE)
+        start = perf_counter()
+        producer.commit_transaction(PATIENCE)
+        system.await_calls(markers)
+        return (perf_counter() - start) / self._events
+
+    def only_validate(self) -> float:
+        """The same records. Its clock starts only once the first of them has arrived."""
+        consumer, validate = self._consumer, EVENT.validate_json
+        consumer.assign(self._starts)
+        validate(consumer.poll(PATIENCE).value())
+        start, left = perf_counter(), self._events - 1
+        while left:
+            for record in consumer.consume(min(left, 1000), PATIENCE):
+                validate(record.value())
+                left -= 1
+        seconds = perf_counter() - start
+        consumer.unassign()
+        return seconds / self._events
+
+    def _end(self, topic: str) -> int:
+        return int(self._consumer.get_watermark_offsets(TopicPartition(topic, 0), PATIENCE)[1])

@@ -1,0 +1,61 @@
+"""How much work a run does, and what its measures share."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from benchmarks.book import Book
+from benchmarks.system import System
+from marginstream.simulation.plan import PRESETS, Plan
+from streams.embedded import EmbeddedRedis
+from tests.servers.provide import kafka_broker
+
+
+@dataclass(frozen=True)
+class Size:
+    plan: Plan = PRESETS["standard"]
+    rounds: int = 9
+    trades: int = 20_000
+    """In one round."""
+    ids: int = 500_000
+    """Trades added to weigh a remembered id."""
+    crowd: int = 4000
+    """OTC positions on one smile, and legs on one bond."""
+    backlog: int = 100_000
+    """Events in one round through Kafka."""
+    paced_seconds: float = 5
+    """One round of the latency measure."""
+    kafka_rounds: int = 3
+
+    @property
+    def tenfold(self) -> Plan:
+        plan = self.plan
+        return replace(
+            plan, members=10 * plan.members, positions=10 * plan.positions, bond_legs=10 * plan.bond_legs
+        )
+
+
+SMALL = Size(
+    Plan(), rounds=1, trades=200, ids=2000, crowd=40, backlog=1000, paced_seconds=0.5, kafka_rounds=1
+)
+
+
+@dataclass
+class Setting:
+    size: Size
+    folder: Path
+    """For scratch files."""
+    kafka: str | None = None
+    """A broker to use instead of starting one."""
+    cleanup: ExitStack = field(default_factory=ExitStack)
+
+    @cached_property
+    def book(self) -> Book:
+        return Book(self.size.plan)
+
+    @cached_property
+    def system(self) -> System:
+        kafka = self.kafka or self.cleanup.enter_context(kafka_broker(self.folder / "kafka"))
+        redis = self.cleanup.enter_context(EmbeddedRedis(self.folder))
+        return self.cleanup.enter_context(System(self.size.plan, kafka, redis.url, self.folder))

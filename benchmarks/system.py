@@ -1,0 +1,121 @@
+"""`marginstream serve` as users run it, on the wall clock, with the book loaded through Kafka."""
+
+import json
+import signal
+import subprocess
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import count
+from pathlib import Path
+from time import perf_counter
+from typing import Self
+from uuid import uuid4
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
+
+from benchmarks.book import Source
+from marginstream.simulation.plan import Plan
+from models.journal import Shard
+from models.time import TORONTO
+from streams.progress import wait_until_settled
+from streams.publisher import Publisher
+from streams.settings import Settings
+from streams.subscriber import Subscriber
+from tests.servers.kafka import delete_topics
+
+COMMAND = (sys.executable, "-c", "from marginstream.cli.app import main; main()")
+PATIENCE = 300  # seconds
+
+
+class System:
+    def __init__(self, plan: Plan, kafka: str, redis: str, folder: Path) -> None:
+        self.settings = Settings(kafka=kafka, redis=redis, prefix=f"bench-{uuid4().hex[:8]}.")
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self._log = folder / "serve.log"
+        self._shards = 0
+        self._markers = count(1)
+        self._cleanup = ExitStack()
+        # Events are dated a little in the past, since they are made faster than their times advance.
+        now = datetime.now(TORONTO)
+        self.source = Source(replace(plan, start=(now + timedelta(hours=5)).date()))  # rolls at 19:00
+        self.source.now = now - timedelta(minutes=20)
+
+    def __enter__(self) -> Self:
+        with self._cleanup as cleanup:
+            cleanup.callback(delete_topics, self.settings.kafka, self.settings.prefix)
+            cleanup.callback(self.stop, signal.SIGKILL)
+            self.start()
+            with Publisher(self.settings, topic="reference") as publisher:
+                for line in self.source.simulation.opening(self.source.now):
+                    publisher.send(line)
+            self.settle()
+            self.calls = cleanup.enter_context(self.reader(self.settings.topic("calls")))
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def start(self, shards: int = 1) -> None:
+        """One process for each shard."""
+        servers = (
+            "--kafka",
+            self.settings.kafka,
+            "--redis",
+            self.settings.redis,
+            "--prefix",
+            self.settings.prefix,
+        )
+        command = (*COMMAND, "serve", *servers, "--shards", str(shards), "--port", "0")
+        with self._log.open("ab") as log:
+            self.processes = [subprocess.Popen(command, stdout=log, stderr=log) for _ in range(shards)]
+        self._shards = shards
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        for process in self.processes:
+            process.send_signal(how)
+        for process in self.processes:
+            process.wait(PATIENCE)
+
+    def settle(self) -> None:
+        """Waits until everything sent has been applied, and checks that nothing was turned away."""
+        wait_until_settled(self.settings, timeout=PATIENCE)
+        with Subscriber(self.settings, ["rejects", "alerts"], from_start=True) as subscriber:
+            for message in subscriber.read_to_end():
+                if message.type == "reject" or (message.type == "alert" and message.kind == "parked"):
+                    raise RuntimeError(f"the system did not apply a benchmark's event: {message}")
+
+    def reader(self, topic: str) -> Consumer:
+        consumer = Consumer(self.settings.consumer_config("benchmark"))
+        partitions = consumer.list_topics(topic, timeout=PATIENCE).topics[topic].partitions
+        consumer.assign([TopicPartition(topic, partition, OFFSET_BEGINNING) for partition in partitions])
+        return consumer
+
+    def mark(self, producer: Producer, topic: str, nth_member: int = 0) -> list[str]:
+        """Sends, for each shard, an event that must cause a call. When it does, all before it is done."""
+        markers = []
+        for shard in (Shard(index, self._shards) for index in range(self._shards)):
+            member = [each.code for each in self.source.simulation.members if shard.owns(each.code)][
+                nth_member
+            ]
+            number = next(self._markers)  # always rising, so that the amount held does too
+            markers.append(f"marker-{number}")
+            charge = {"member": member, "amount": 10 * number, "reason": "benchmark"}
+            (line,) = self.source.lines([{"type": "discretionary", "id": markers[-1], **charge}])
+            producer.produce(self.settings.topic(topic), line, partition=0)
+        return markers
+
+    def await_calls(self, causes: Iterable[str]) -> None:
+        waiting, deadline = set(causes), perf_counter() + PATIENCE
+        while waiting:
+            if record := self.calls.poll(0.5):
+                waiting.discard(cause_of(record.value()))
+            elif perf_counter() > deadline or any(process.poll() is not None for process in self.processes):
+                raise RuntimeError(f"no call came for {min(waiting)}: {self._log.read_text()[-2000:]}")
+
+
+def cause_of(message: bytes) -> str:
+    return str(json.loads(message).get("cause", {}).get("event_id"))

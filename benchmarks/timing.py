@@ -1,0 +1,21 @@
+"""Timing that survives a noisy machine: rivals take turns, and the median round counts."""
+
+from collections.abc import Callable, Sequence
+from statistics import median
+from time import process_time
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def cost(work: Callable[[Sequence[T]], object], items: Sequence[T]) -> float:
+    """Processor seconds for each item."""
+    start = process_time()
+    work(items)
+    return (process_time() - start) / len(items)
+
+
+def medians(rounds: int, *rivals: Callable[[], float]) -> list[float]:
+    """Each rival returns the cost of one round. A first round warms them up and is not counted."""
+    costs = [[rival() for rival in rivals] for _ in range(1 + rounds)]
+    return [median(column) for column in zip(*costs[1:], strict=True)]
