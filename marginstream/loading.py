@@ -4,28 +4,34 @@ from collections.abc import Iterable, Iterator
 
 from engine.engine import Engine
 from engine.stamper import Stamper
+from marginstream.files.inputs import read_inputs
 from marginstream.files.options import DETECT, ReadOptions
-from marginstream.files.records import Record, read_files
+from marginstream.files.records import Record
 from marginstream.files.source import FilePath
 from models.journal import Entry
 from models.messages import Message
 
 
-def feed(engine: Engine, records: Iterable[Record]) -> Iterator[Message]:
-    """Carries on from where the engine stands. Records are applied as the messages are asked for."""
-    stamp, apply = Stamper(engine.sequence, engine.clock).stamp, engine.apply
-    for body, origin, offset in records:
-        apply(*stamp(body, origin, offset))
+def feed(engine: Engine, inputs: Iterable[Record | Entry]) -> Iterator[Message]:
+    """Carries on from where the engine stands. Inputs are applied as the messages are asked for."""
+    stamper = Stamper(engine.sequence, engine.clock)
+    stamp, apply = stamper.stamp, engine.apply
+    for item in inputs:
+        if isinstance(item, Entry):
+            apply(item)
+            stamper.sequence, stamper.clock = item.sequence, item.clock
+        else:
+            apply(*stamp(*item))
         if engine.messages:
             yield from engine.drain()
 
 
 def load_engine(paths: Iterable[FilePath], options: ReadOptions = DETECT) -> Engine:
     """Every message is left in `engine.messages`."""
-    records = read_files(paths, options)
-    engine, stamper = Engine(), Stamper()
-    for record in records:
-        engine.apply(*stamper.stamp(*record))
+    inputs = read_inputs(paths, options)
+    engine = Engine()
+    messages = list(feed(engine, inputs))
+    engine.messages.extend(messages)
     return engine
 
 

@@ -82,7 +82,7 @@ def _with_flags(command: Command, flags: tuple[inspect.Parameter, ...]) -> Comma
 
 
 def announce_compiling() -> None:
-    from engine.book.jit import is_compiled
+    from engine.book.book import is_compiled
 
     if not is_compiled():
         err.print("Compiling the margin kernels. This takes about a minute, once.", soft_wrap=True)
@@ -105,9 +105,9 @@ def _counted(records: Iterator[Item], step: int) -> Iterator[Item]:
 
 def load_with_progress(files: Iterable[Path], reading: ReadOptions) -> "Engine":
     """The engine after these files. Says so if its figures leave events out."""
-    from marginstream.files.records import read_files
+    from marginstream.files.inputs import read_inputs
 
-    records = read_files(files, reading)
+    records = read_inputs(files, reading)
     announce_compiling()
 
     from engine.engine import Engine

@@ -36,7 +36,7 @@ FIGURES = {
     "mismatch_exposure": "Mismatch exposure",
     "clearing_deposits": "Clearing fund deposits",
 }
-_CALL_STYLES = {"issued": "bold yellow", "overdue": "bold red", "met": "green", "cancelled": "dim"}
+CALL_STYLES = {"issued": "bold yellow", "overdue": "bold red", "met": "green", "cancelled": "dim"}
 
 
 def when(moment: datetime) -> str:
@@ -54,7 +54,7 @@ def _describe(message: BaseMessage) -> tuple[str, str]:
     match message:
         case Call():
             what = f"{message.call_id} {message.kind} ({message.trigger}) {message.status}"
-            return _CALL_STYLES[message.status], f"{what}: {_call_terms(message)}"
+            return CALL_STYLES[message.status], f"{what}: {_call_terms(message)}"
         case CashDue():
             verb = "pays" if message.amount >= 0 else "receives"
             return "cyan", f"{message.member} {verb} {money(abs(message.amount))} by {when(message.due)}"

@@ -15,6 +15,10 @@ class Row(NamedTuple):
     """As an editor or a spreadsheet shows it."""
     cells: list[str]
 
+    def cell(self, position: int) -> str:
+        """A row may stop short of its last empty cells."""
+        return self.cells[position] if position < len(self.cells) else ""
+
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
@@ -33,12 +37,15 @@ BOOLEANS = {
     **dict.fromkeys(("false", "f", "no", "n", "0", "faux", "non"), False),
 }
 
-_EDGES = re.compile(r"^[\s\ufeff\u200b\u200e\u200f]+|[\s\ufeff\u200b\u200e\u200f]+$")
+# Spaces that do not break become spaces; marks that have no width are dropped.
+_INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\u200e\u200f")
 
 
 def tidy(cell: str) -> str:
     """Without the spaces around it, or the `="007"` that keeps a spreadsheet from dropping zeros."""
-    cell = cell.strip() if cell.isascii() else unicodedata.normalize("NFC", _EDGES.sub("", cell))
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+    cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 

@@ -103,7 +103,9 @@ def _day(text: str) -> Moment:
     match re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|^le |\bof ", "", text)):
         case [year, month, day] if month in _MONTHS and len(year) == 4:
             return _in_any_order(year, str(_MONTHS[month]), day)
-        case [day, month, year] | [month, day, year] if month in _MONTHS:
+        case [day, month, year] if month in _MONTHS:
+            return _in_any_order(year, str(_MONTHS[month]), day)
+        case [month, day, year] if month in _MONTHS:
             return _in_any_order(year, str(_MONTHS[month]), day)
     return Moment({})
 

@@ -30,10 +30,12 @@ def complete_events(source: Source, options: ReadOptions) -> list[tuple[int, byt
     drafts = draft_events(source, options)
     if drafts and not any("time" in draft for _, draft in drafts):
         raise FileError(source.name, "the rows have no time", flag="a time column or --time")
+    known = event_shape().fields  # an edit in a column of remarks must not make a second trade
     seen: Counter[str] = Counter()
     for _, draft in drafts:
         if "id" not in draft:
-            digest = blake2b(_encode(draft).encode(), digest_size=10).hexdigest()
+            fields = {name: value for name, value in draft.items() if name in known}
+            digest = blake2b(_encode(fields).encode(), digest_size=10).hexdigest()
             seen[digest] += 1
             draft["id"] = f"{digest}-{seen[digest]}"
     return [(row, _encode(draft).encode()) for row, draft in drafts]

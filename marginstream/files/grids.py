@@ -18,7 +18,7 @@ HeaderFinder = Callable[[Sequence[Row]], int | None]
 
 # On a tie the first wins: a comma may be a decimal mark, and the others cannot.
 _DELIMITERS = "\t;|,"
-_SAMPLE_ROWS = 1000
+SAMPLE_ROWS = 1000
 
 
 class Grid(NamedTuple):
@@ -36,7 +36,7 @@ def read_grid(source: Source, options: ReadOptions, find_header: HeaderFinder) -
     if source.layout == "delimited":
         return _delimited(source, options.delimiter, find_header)
     rows = _objects(source)
-    return Grid(rows, 0) if rows and find_header(rows[:_SAMPLE_ROWS]) == 0 else None
+    return Grid(rows, 0) if rows and find_header(rows[:SAMPLE_ROWS]) == 0 else None
 
 
 def _delimited(source: Source, chosen: str | None, find_header: HeaderFinder) -> Grid | None:
@@ -49,7 +49,7 @@ def _delimited(source: Source, chosen: str | None, find_header: HeaderFinder) ->
 
     widths = {}
     for delimiter in chosen or _DELIMITERS:
-        sample = list(islice(_split(source.name, text[:1_000_000], delimiter, strict=False), _SAMPLE_ROWS))
+        sample = list(islice(_split(source.name, text[:1_000_000], delimiter, strict=False), SAMPLE_ROWS))
         if (header := find_header(sample)) is not None:
             widths[delimiter, header] = len(sample[header].filled)
     if not widths:
@@ -82,7 +82,7 @@ def _sheet(source: Source, chosen: str | None, find_header: HeaderFinder) -> Gri
     from marginstream.files.workbooks import read_sheets  # openpyxl takes a quarter of a second to import
 
     sheets = read_sheets(source, chosen)
-    headers = {name: find_header(rows[:_SAMPLE_ROWS]) for name, rows in sheets.items()}
+    headers = {name: find_header(rows[:SAMPLE_ROWS]) for name, rows in sheets.items()}
     grids = {name: Grid(sheets[name], header) for name, header in headers.items() if header is not None}
     if len(grids) > 1:
         raise FileError(source.name, f"several sheets hold a table: {', '.join(grids)}", flag="--sheet NAME")

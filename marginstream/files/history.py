@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from marginstream.files.cells import NO_OBSERVATION, Row
+from marginstream.files.cells import NO_OBSERVATION, Row, key_of
 from marginstream.files.dates import parse_moment
 from marginstream.files.errors import FileError
-from marginstream.files.grids import Grid, read_grid
+from marginstream.files.grids import SAMPLE_ROWS, Grid, read_grid
 from marginstream.files.numbers import parse_number
 from marginstream.files.options import DETECT, ReadOptions
 from marginstream.files.source import FilePath, Source
@@ -78,12 +78,12 @@ class _Columns(Mapping[str, Series]):
 def read_history(path: FilePath, options: ReadOptions = DETECT) -> History:
     source = Source(path, options.encoding)
     grid = read_grid(source, options, _find_header)
-    if grid is None:
-        raise FileError(source.name, "there is no header row above a column of dates")
-    position = _date_column(grid.rows[grid.header : grid.header + 1000])
-    assert position is not None
+    found = grid and _find_dates(grid.rows[:SAMPLE_ROWS])
+    if grid is None or not found:
+        raise FileError(source.name, "there is no header row above a column of dates such as 2027-01-12")
+    position = found[1]
     table = Table(source.name, _observations(source.name, grid, position), options)
-    column = table.position(grid.rows[grid.header].cells[position] or f"column {position + 1}")
+    column = table.position(grid.rows[grid.header].cell(position) or f"column {position + 1}")
 
     days = []
     for index, day in enumerate(table.dates(column)):
@@ -97,37 +97,42 @@ def read_history(path: FilePath, options: ReadOptions = DETECT) -> History:
 
 
 def _observations(file: str, grid: Grid, position: int) -> Grid:
-    """Without the notes that downloads put after the last day."""
+    """Without a row of units under the header, or the notes that downloads put after the last day."""
     for row in grid.rows[: grid.header]:
         if _is_dated(row, position) and _has_number(row):
             problem = f"this looks like data, but the header is row {grid.rows[grid.header].number}"
             raise FileError(file, problem, row.number)
-    rows = grid.rows.copy()
-    while not _is_dated(rows[-1], position) and not _has_number(rows[-1]):
-        rows.pop()
-    return grid._replace(rows=rows)
+    body = grid.rows[grid.header + 1 :]
+    for _ in ("the end", "the start"):
+        body = list(dropwhile(lambda row: not _is_observation(row, position), reversed(body)))
+    return grid._replace(rows=[grid.rows[grid.header], *body], header=0)
 
 
 def _find_header(rows: Sequence[Row]) -> int | None:
-    return next((index for index in range(len(rows)) if _date_column(rows[index:]) is not None), None)
+    found = _find_dates(rows)
+    return found[0] if found else None
 
 
-def _date_column(rows: Sequence[Row]) -> int | None:
-    """If the first row is a header: its first column that has dates beneath it."""
-    if len(rows) < 2:
-        return None
-    header, first = rows[0], rows[1]
-    for at, title in enumerate(header.cells):
-        heads_dates = _is_dated(first, at) and not any(map(str.isdigit, title))
-        if heads_dates and len(header.filled) > bool(title):
-            body = [row for row in rows[1:] if _has_number(row) or _is_dated(row, at)]
-            if 2 * sum(_is_dated(row, at) for row in body) >= len(body):
-                return at
+def _find_dates(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """The index of the header, and the position of its first column that has mostly dates beneath it."""
+    for first, row in enumerate(rows[1:], 1):
+        for at in (at for at in range(len(row.cells)) if _is_dated(row, at)):
+            above = range(first - 1, max(first - 4, -1), -1)
+            header = next((index for index in above if "date" in key_of(rows[index].cell(at))), first - 1)
+            title = rows[header].cell(at)
+            if len(rows[header].filled) > bool(title) and not any(map(str.isdigit, title)):
+                dated = [_is_dated(below, at) for below in rows[first:] if _is_observation(below, at)]
+                if 2 * sum(dated) >= len(dated):
+                    return header, at
     return None
 
 
+def _is_observation(row: Row, position: int) -> bool:
+    return _is_dated(row, position) or _has_number(row)
+
+
 def _is_dated(row: Row, position: int) -> bool:
-    return position < len(row.cells) and bool(parse_moment(row.cells[position]).readings)
+    return bool(parse_moment(row.cell(position)).readings)
 
 
 def _has_number(row: Row) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from marginstream.files.errors import FileError
-from marginstream.files.source import Source
+from marginstream.files.source import Source, is_windows_1252
 
 _SPACE = re.compile(r"\s*")
 _LINE_BREAK = re.compile(r"\s*[\r\n]\s*")
@@ -35,10 +35,10 @@ def _numbered(lines: Iterable[bytes], is_utf8: bool) -> Iterator[tuple[int, byte
         if not body.isascii():
             # Files joined with `cat` have a mark at the start of each part.
             body = body.removeprefix(codecs.BOM_UTF8).strip()
-            try:
-                is_utf8 |= not body.decode().isascii()
-            except UnicodeDecodeError:
+            if is_windows_1252(body):
                 body = body if is_utf8 else _from_windows_1252(body)
+            elif not is_utf8:
+                is_utf8 = not body.decode(errors="ignore").isascii()
         if body:
             yield number, body
 

@@ -17,7 +17,7 @@ _DRESSED = re.compile(
     rf" ?(?P<percent>%?)(?:{_DOLLARS})? ?(?P<after>[-)]?)(?: ?{_DOLLARS})?"
 )
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
-_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "’": "'"})
+_LOOKALIKES = str.maketrans("−–’０１２３４５６７８９．", "--'0123456789.")
 
 
 def _digits(mark: str, other: str) -> re.Pattern[str]:

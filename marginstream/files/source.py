@@ -26,12 +26,24 @@ _BYTE_ORDER_MARKS = (
 )
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as xlsx or CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; if it is an exported journal, `replay` reads it",
+    b"MSJX": "an exported journal, which can be run, as the first file, but not sent or validated",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; decompress it, or use gzip",
     b"%PDF-": "a PDF; save the table as CSV or xlsx",
     b"PAR1": "a Parquet file; save it as CSV",
 }
 _JSON_DOCUMENT = re.compile(r'\[\s*(\{|\]\s*$|$)|\{\s*[\r\n]\s*"|\{.*[,{\[]\s*[\r\n]\s+"')
 _JSON_LINE = re.compile(r'(^|[\r\n])\s*\{\s*"')
+# UTF-8's accents and punctuation, or more accents in a row than English or French ever has.
+_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\xc0-\xff]{3}|[\x80-\xff]{5}")
+
+
+def is_windows_1252(data: bytes) -> bool:
+    """Nearly any bytes decode in it, so damaged UTF-8 and other alphabets must be ruled out."""
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return not _NOT_WESTERN.search(data)
+    return False
 
 
 class _Rejoined(io.RawIOBase):
@@ -88,11 +100,10 @@ class Source:
             self.close()
 
     def text(self) -> str:
-        """All of it. Text that declares no encoding and is not UTF-8 is Windows-1252."""
+        """All of it. Text that declares no encoding is UTF-8 or Windows-1252."""
         with self.reading() as stream:
             data = stream.read()
-        # One real UTF-8 accent shows that the rest is damaged UTF-8, not another code page.
-        encoding = self.encoding or ("cp1252" if data.decode(errors="ignore").isascii() else "utf-8")
+        encoding = self.encoding or ("cp1252" if is_windows_1252(data) else "utf-8")
         try:
             return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeDecodeError as error:

@@ -40,7 +40,7 @@ class Table:
         self.headers: list[str] = []
         self._columns: list[list[str]] = []
         for position in range(max(len(row.cells) for row in (header, *body))):
-            title, *cells = (r.cells[position] if position < len(r.cells) else "" for r in (header, *body))
+            title, *cells = (row.cell(position) for row in (header, *body))
             if title or any(cells):
                 self.headers.append(title or f"column {position + 1}")
                 self._columns.append(cells)
@@ -157,9 +157,12 @@ class Table:
             return shown.pop()
         doubtful = [index for index, cell in enumerate(cells) if parse_number(cell).is_ambiguous]
         commas = [index for index in doubtful if "," in cells[index]]
+        in_file = self._marks_in_file
+        # No one writes a count with three decimals, so 1,000 contracts at 99.50 are a thousand.
+        if whole and in_file == {"point"}:
+            return "point"
         # Neither English nor French groups with points, so 99.125 is doubted only with a reason.
-        marks = self._marks_in_file
-        if not (shown or commas or "comma" in marks) and (marks or not (whole or self._delimiter == ";")):
+        if not (commas or "comma" in in_file) and (in_file or not (whole or self._delimiter == ";")):
             return "point"
         index = (commas or doubtful)[0]
         point, comma = parse_number(cells[index]).readings.values()

@@ -21,9 +21,9 @@ app = typer.Typer()
 @reads_events
 def run(files: FilesArgument, reading: ReadOptions, format: FormatOption = Format.table) -> None:
     """Margin event files on their own times: every message, then each member's full statement."""
-    from marginstream.files.records import read_files
+    from marginstream.files.inputs import read_inputs
 
-    records = read_files(files, reading)
+    records = read_inputs(files, reading)
     announce_compiling()
 
     from engine.engine import Engine

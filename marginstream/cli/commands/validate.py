@@ -1,0 +1,84 @@
+"""`validate`: checks files and sends nothing."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from marginstream.cli.output import Format, FormatOption, err, out, plain, table
+from marginstream.cli.reading import FilesArgument, reads_events, with_progress
+from marginstream.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from marginstream.files.records import Record
+
+app = typer.Typer()
+
+
+@app.command()
+@reads_events
+def validate(
+    files: FilesArgument,
+    reading: ReadOptions,
+    show: Annotated[
+        bool, typer.Option("--show", help="Print the events as they were read; the report goes to stderr.")
+    ] = False,
+    history: Annotated[
+        bool, typer.Option("--history", help="The files are daily histories, as calibrate reads them.")
+    ] = False,
+    format: FormatOption = Format.table,
+) -> None:
+    """Check files against the contract, and send nothing."""
+    if history:
+        _report_histories(files, reading, format)
+        return
+
+    from marginstream.cli.render import write_json
+    from marginstream.files.records import read_files
+    from marginstream.files.validation import check_records
+
+    records = with_progress(read_files(files, reading))
+    report = check_records(_printed(records) if show else records)
+    if show or format is Format.table:
+        lines = [f"{f.source}: {f.level}: {f.message} ({f.reason})" for f in report.findings]
+        types = ", ".join(f"{count:,} {name}" for name, count in report.types.most_common())
+        repeats = f" Repeats, which change nothing: {report.repeats:,}." if report.repeats else ""
+        lines.append(f"{report.types.total():,} of {report.records:,} valid{types and ': '}{types}.{repeats}")
+        (err if show else out).print("\n".join(map(plain, lines)), soft_wrap=True)
+    else:
+        write_json(report, format)
+    if report.errors:
+        raise typer.Exit(1)
+
+
+def _printed(records: Iterable["Record"]) -> Iterator["Record"]:
+    for record in records:
+        line = (
+            plain(record.body.decode(errors="backslashreplace")).encode() if out.is_terminal else record.body
+        )
+        sys.stdout.buffer.write(line + b"\n")
+        yield record
+    sys.stdout.buffer.flush()
+
+
+def _report_histories(files: list[Path], reading: ReadOptions, format: Format) -> None:
+    from marginstream.cli.render import write_json
+    from marginstream.files.history import read_history
+
+    columns = ("file", "column", "values", "missing", "first", "last", "lowest", "highest", "latest")
+    rows = []
+    for file in files:
+        history = read_history(file, reading)
+        for name in history.columns:
+            days, values = history.series(name)
+            figures = map(float, (values.min(), values.max(), values[-1]))
+            rows.append(
+                (str(file), name, len(days), len(history.dates) - len(days), days[0], days[-1], *figures)
+            )
+    if format is Format.table:
+        headers = [name.title() if name in ("file", "column") else f">{name.title()}" for name in columns]
+        out.print(table(None, headers, rows))
+    else:
+        write_json([dict(zip(columns, row, strict=True)) for row in rows], format)

@@ -1,0 +1,91 @@
+"""What is wrong with a file's events, as far as can be told without the book that they will join."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Literal
+
+from pydantic import BaseModel
+
+from engine.stamper import MAX_JUMP, Stamper
+from marginstream.files.records import Record
+from models.activity import Activity, Movement
+from models.decoding import MAX_RECORD_BYTES, Refusal, validate
+from models.events import Event
+from models.market import Price
+from models.time import DAY, TORONTO
+
+
+class Finding(BaseModel, frozen=True):
+    source: str
+    level: Literal["error", "warning"]
+    """An error would be rejected. A warning would not."""
+    reason: str
+    message: str
+
+
+class Validation(BaseModel):
+    records: int = 0
+    types: Counter[str] = Counter()
+    """Valid events, by type."""
+    repeats: int = 0
+    errors: int = 0
+    findings: list[Finding] = []
+
+
+def check_records(records: Iterable[Record]) -> Validation:
+    report, stamper = Validation(), Stamper()
+    contents: dict[int, int] = {}  # hashes, so that a day's events fit in memory
+    unknown_fields: set[str] = set()
+    for record in records:
+        source = f"{record.origin}:{record.offset}"
+        try:
+            event = _admitted(record, stamper)
+            identity, content = hash(_identity(event)), hash(_content(event))
+            if contents.get(identity, content) != content:
+                raise Refusal("conflicting_id", f"id: {event.id!r} was used above for another event")
+        except Refusal as refusal:
+            report.errors += 1
+            finding = Finding(source=source, level="error", reason=refusal.reason, message=refusal.message)
+            report.findings.append(finding)
+            continue
+        report.repeats += identity in contents
+        report.types[event.type] += 1
+        contents[identity] = content
+        for name in sorted((event.model_extra or {}).keys() - unknown_fields):
+            unknown_fields.add(name)
+            message = f"{name}: not a field of {event.type}, so it is ignored"
+            report.findings.append(
+                Finding(source=source, level="warning", reason="unknown_field", message=message)
+            )
+    report.records = stamper.sequence
+    return report
+
+
+def _admitted(record: Record, stamper: Stamper) -> Event:
+    verdict = stamper.stamp(*record)[0].verdict
+    if verdict == "too_large":
+        raise Refusal(verdict, f"the record has more than {MAX_RECORD_BYTES:,} bytes")
+    if verdict:
+        raise Refusal(verdict, f"time: only a clock event may jump more than {MAX_JUMP // DAY} days ahead")
+    return validate(record.body)
+
+
+def _identity(event: Event) -> tuple[object, ...]:
+    """Narrower than the engine's, which also looks at the day before: an error here is always one there."""
+    if isinstance(event, Price):
+        return event.id, event.symbol, event.time
+    member = event.member if isinstance(event, Activity) else None
+    return event.id, member, isinstance(event, Movement), event.time.astimezone(TORONTO).date()
+
+
+def _content(event: Event) -> object:
+    return _hashable({name: getattr(event, name) for name in type(event).model_fields})
+
+
+def _hashable(value: object) -> object:
+    """1500 and "1500.0" are one value, and so are two spellings of an instant."""
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    if isinstance(value, dict):
+        return frozenset((key, _hashable(item)) for key, item in value.items())
+    return tuple(map(_hashable, value)) if isinstance(value, tuple) else value

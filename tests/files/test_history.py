@@ -1,0 +1,93 @@
+"""Histories as they are downloaded."""
+
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from marginstream.files.errors import FileError
+from marginstream.files.history import read_history
+
+MARKET = Path(__file__).parents[3] / "shared/data/market"
+DOWNLOAD = """\ufeff"TERMS AND CONDITIONS"
+
+"As of","2021-07-15"
+"SERIES"
+"id","label","description"
+"A.B","V1","Rate, overnight"
+
+"OBSERVATIONS"
+"date","A.B","C"
+"2021-07-12","0.20",""
+"2021-07-13","","0.1"
+"2021-07-14","0.25","0.2"
+
+"ERRORS"
+"id","description"
+"""
+SHAPES = {
+    "bank": DOWNLOAD,
+    "newest first": "Date,A.B\n07/14/2021,0.25\n07/13/2021,.\n07/12/2021,0.2\nSource: a bank",
+    "french": "Taux\n\nJour;a.b\n12 juil. 2021;0,20 %\n13 juil. 2021;Jour férié\n14 juil. 2021;0,25 %",
+    "units": "Ticker,A.B,Date\n,%,\nX,0.2,20210712\nX,N/A,20210713\nX,0.25,20210714",
+    "no name for the dates": ",A.B\n2021-07-12,0.2\n2021-07-14,0.25\n2021-07-14,0.25",
+    "json lines": '{"date": "2021-07-12", "A.B": 0.2}\n{"date": "2021-07-13"}\n{"date": "2021-07-14", "A.B": 0.25}',
+    "json array": '[{"d": "2021-07-12", "A.B": "0.2"}, {"d": "2021-07-14", "A.B": 0.250}]',
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_download(saved, shape):
+    days, values = read_history(saved(SHAPES[shape], "download")).series("A.B")
+    assert (days, values.tolist()) == ([date(2021, 7, 12), date(2021, 7, 14)], [0.2, 0.25])
+
+
+def test_columns_of_text_are_not_listed_and_a_bad_column_blocks_no_other(saved):
+    history = read_history(saved("Date,Ticker,Close,Volume\n2021-07-12,X,1.5,10\n2021-07-13,X,2,1.2M"))
+
+    assert list(history.columns) == ["Close", "Volume"]
+    assert history.columns["close"].tolist() == [1.5, 2]
+    with pytest.raises(FileError, match=r"row 3, column Volume: '1\.2M' is not a number"):
+        history.series("Volume")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,Y\n2021-07-12,1", "there is no column 'X'; it has Date, Y"),
+        ("2021-07-12,1\n2021-07-13,2", "there is no header row"),
+        ("Date,X\n2021-07-12,1\n2021-07-12,2", "row 3, column X: 2021-07-12 appears twice, with 1.0 and 2.0"),
+        (
+            "Date,X\n2021-07-32,1\n2021-08-02,2\n2021-08-03,2",
+            "row 2, column Date: '2021-07-32' is not a date",
+        ),
+        ("Date,X\n2021-07-12,1\n,2", "row 3, column Date: the date is missing"),
+        ("Date,X\n2021-07-12,1,5", "row 2: it has more cells"),
+        (
+            "Date,X\n2021-07-12,5%\n2021-07-13,0.05",
+            "row 2, column X: this has a percent sign and other cells have none",
+        ),
+        ("Date,X\n31-Dec-69,1\n02-Jan-70,2", "row 3, column Date: two digits do not tell the century"),
+        ("2021-07-11,1\nDate,X\n2021-07-12,1", "row 1: this looks like data"),
+    ],
+)
+def test_a_refusal(saved, text, message):
+    with pytest.raises(FileError, match=message):
+        read_history(saved(text)).series("X")
+
+
+@pytest.mark.skipif(
+    not MARKET.is_dir(), reason="the real market histories are not distributed with the project"
+)
+@pytest.mark.parametrize(
+    ("name", "column", "count", "day", "value"),
+    [
+        ("boc_bond_yields_2001_2023.csv", "BD.CDN.10YR.DQ.YLD", 5709, date(2001, 1, 2), 5.28),
+        ("boc_money_market_corra_tbills_1997_2021.csv", "AVG.INTWO", 5982, date(1997, 8, 20), 3.345),
+        ("usdcad_fred_DEXCAUS_1971_2023.csv", "DEXCAUS", 13225, date(2023, 9, 15), 1.3504),
+        ("wti_daily.csv", "Price", 10226, date(2020, 4, 20), -36.98),
+    ],
+)
+def test_a_real_download(name, column, count, day, value):
+    days, values = read_history(MARKET / name).series(column)
+    assert (len(days), values[days.index(day)]) == (count, value)
