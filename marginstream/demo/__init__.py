@@ -1,0 +1,1 @@
+"""A simulated clearing day through the real agents, told as it happens."""
