@@ -1,0 +1,88 @@
+"""A JSON Schema for each event and each message."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import core_schema as core
+
+from models.events import Event
+from models.messages import Message
+
+Schema = dict[str, Any]
+
+_TAGS = ("type", "kind")
+
+
+class _Events(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def decimal_schema(self, schema: core.DecimalSchema) -> JsonSchemaValue:
+        """One pattern for every decimal string; pydantic's own needs look-ahead, which many tools lack."""
+        number = super().decimal_schema(schema).get("anyOf", [{"type": "number"}])[0]
+        return {"anyOf": [number, {"type": "string", "pattern": r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"}]}
+
+    def time_schema(self, schema: core.TimeSchema) -> JsonSchemaValue:
+        """JSON Schema's `time` format demands an offset, which a time of day here must not have."""
+        return {"type": "string", "pattern": r"^([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d+)?)?$"}
+
+    def model_schema(self, schema: core.ModelSchema) -> JsonSchemaValue:
+        """Python code may leave out the tags that choose a model. JSON may not."""
+        result = super().model_schema(schema)
+        tags = [tag for tag in _TAGS if "const" in result["properties"].get(tag, ())]
+        for tag in tags:
+            result["properties"][tag].pop("default", None)
+        result["required"] = list(dict.fromkeys([*tags, *result.get("required", ())]))
+        return result
+
+
+class _Messages(_Events):
+    """A field with no value is left out, never null. Every other field is always sent."""
+
+    def decimal_schema(self, schema: core.DecimalSchema) -> JsonSchemaValue:
+        return super().decimal_schema(schema)["anyOf"][1]  # type: ignore[no-any-return]
+
+    def nullable_schema(self, schema: core.NullableSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core.WithDefaultSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def field_is_required(self, field: Any, total: bool) -> bool:
+        inner = field["schema"]["schema"] if field["schema"]["type"] == "default" else field["schema"]
+        return bool(inner["type"] != "nullable")
+
+
+def event_schemas() -> dict[str, Schema]:
+    """By type. An instrument is one of its kinds."""
+    kinds: dict[str, list[Schema]] = {}
+    for name, model in _by_type(Event):
+        kinds.setdefault(name, []).append(model.model_json_schema(schema_generator=_Events))
+    return {name: _one_of(name, schemas) for name, schemas in sorted(kinds.items())}
+
+
+def message_schemas() -> dict[str, Schema]:
+    return {
+        name: _published(model.model_json_schema(schema_generator=_Messages, mode="serialization"))
+        for name, model in sorted(_by_type(Message), key=lambda pair: pair[0])
+    }
+
+
+def _by_type(union: Any) -> Iterator[tuple[str, type[BaseModel]]]:
+    return ((model.model_fields["type"].default, model) for model in get_args(union))
+
+
+def _one_of(name: str, schemas: list[Schema]) -> Schema:
+    if len(schemas) == 1:
+        return _published(schemas[0])
+    definitions = {key: part for schema in schemas for key, part in schema.pop("$defs", {}).items()}
+    description = f"One of: {', '.join(schema['title'].lower() for schema in schemas)}."
+    union = {"title": name.title(), "description": description, "oneOf": schemas}
+    return _published({**union, "$defs": definitions} if definitions else union)
+
+
+def _published(schema: Schema) -> Schema:
+    heading: Schema = {key: schema[key] for key in ("title", "description") if key in schema}
+    return {"$schema": GenerateJsonSchema.schema_dialect, **heading, **schema}
