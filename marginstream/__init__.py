@@ -1,1 +1,50 @@
-"""Real-time margin calls for a clearing house."""
+"""Real-time margin calls for a clearing house.
+
+    house = marginstream.load("day.jsonl")
+    house.statement("M1").requirement
+    house.what_if("M1", [{"type": "price", "symbol": "SXFH27", "price": 1400}]).calls
+
+These names are the whole public API. Each is imported on first use, so the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from marginstream.clearing_house import ClearingHouse, load
+    from marginstream.files.errors import FileError
+    from marginstream.files.options import ReadOptions
+    from marginstream.what_if import WhatIf
+    from models.messages import Alert, Call, CashDue, Message, Reject, Statement
+
+__all__ = [
+    "Alert",
+    "Call",
+    "CashDue",
+    "ClearingHouse",
+    "FileError",
+    "Message",
+    "ReadOptions",
+    "Reject",
+    "Statement",
+    "WhatIf",
+    "load",
+]
+
+# Lightest first: the last one brings in Numba.
+_HOMES = (
+    "marginstream.files.errors",
+    "marginstream.files.options",
+    "models.messages",
+    "marginstream.clearing_house",
+)
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return next(vars(home)[name] for home in map(import_module, _HOMES) if name in vars(home))
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -12,6 +12,7 @@ import typer
 from marginstream.cli.output import cannot_start, err
 from marginstream.files.errors import FileError
 from marginstream.files.options import DateOrder, DecimalMark, ReadOptions
+from streams.settings import Settings
 
 if TYPE_CHECKING:
     from engine.engine import Engine
@@ -117,6 +118,18 @@ def load_with_progress(files: Iterable[Path], reading: ReadOptions) -> "Engine":
     rejected = sum(message.type == "reject" for message in feed(engine, with_progress(records)))
     report_left_out(rejected, len(engine.parked()), " `marginstream run` lists them.")
     return engine
+
+
+def load_house(files: list[Path] | None, reading: ReadOptions, settings: Settings) -> "Engine":
+    """From the files or, with none, as the live system now stands."""
+    if files:
+        return load_with_progress(files, reading)
+    announce_compiling()
+
+    from streams.house import House
+
+    with House(settings) as house:
+        return house.engine
 
 
 def report_left_out(rejected: int, parked: int, advice: str = "") -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from hashlib import blake2b
 from typing import Any
 
-from marginstream.files.cells import quoted, squeezed
+from marginstream.files.cells import key_of, quoted, squeezed
 from marginstream.files.dates import locate, parse_moment
 from marginstream.files.errors import FileError
 from marginstream.files.event_columns import column_values, with_unread
@@ -30,15 +30,19 @@ def complete_events(source: Source, options: ReadOptions) -> list[tuple[int, byt
     drafts = draft_events(source, options)
     if drafts and not any("time" in draft for _, draft in drafts):
         raise FileError(source.name, "the rows have no time", flag="a time column or --time")
-    known = event_shape().fields  # an edit in a column of remarks must not make a second trade
     seen: Counter[str] = Counter()
     for _, draft in drafts:
         if "id" not in draft:
-            fields = {name: value for name, value in draft.items() if name in known}
+            fields = {name: value for name, value in draft.items() if _identifies(name)}
             digest = blake2b(_encode(fields).encode(), digest_size=10).hexdigest()
             seen[digest] += 1
             draft["id"] = f"{digest}-{seen[digest]}"
     return [(row, _encode(draft).encode()) for row, draft in drafts]
+
+
+def _identifies(name: str) -> bool:
+    """Editing a remark must not make a second trade, but a sender's own reference tells two apart."""
+    return name in event_shape().fields or not {"id", "ref", "reference"}.isdisjoint(key_of(name).split("_"))
 
 
 def draft_events(source: Source, options: ReadOptions) -> list[tuple[int, Draft]]:

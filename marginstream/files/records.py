@@ -30,10 +30,8 @@ def read_files(paths: Iterable[FilePath], options: ReadOptions = DETECT) -> Iter
         for path in paths:
             source = Source(path, options.encoding)
             opened.callback(source.close)
-            is_json = source.layout in ("json_lines", "json_document")
-            parts.append(
-                _records(source, json_records(source) if is_json else complete_events(source, options))
-            )
+            bodies = json_records(source) if source.is_json else complete_events(source, options)
+            parts.append(_records(source, bodies))
         opened.pop_all()
     return chain.from_iterable(parts)
 

@@ -87,6 +87,10 @@ class Source:
             self.close()
             raise
 
+    @property
+    def is_json(self) -> bool:
+        return self.layout in ("json_lines", "json_document")
+
     def close(self) -> None:
         if self._file:
             self._file.close()

@@ -80,6 +80,7 @@ def test_derived_ids_survive_editing_and_tell_equal_rows_apart(saved):
     )
 
     assert first[0] != first[1]
+    assert ids(f"Trade Ref,{HEADER}T1,{ROW}", "c.csv") != ids(f"Trade Ref,{HEADER}T2,{ROW}", "d.csv")
     assert edited[1:] == first
     assert not set(first) & set(ids(HEADER + ROW * 2, "a.csv", time="2027-01-13 09:30"))
 
@@ -108,22 +109,49 @@ def test_a_row_keeps_its_own_type_time_and_id(saved):
         ("member", "member\nM1", {"member": "M1"}),
         ("member", ",member,group,capital\n0,NA,N/A,NA", {"member": "NA"}),
         ("member", 'member,name\n="007" , "A ""B"", C" ', {"member": "007", "name": 'A "B", C'}),
-        ("member", "member,capital\nM,123456789012.123456", {"member": "M", "capital": "123456789012.123456"}),
-        ("instrument", "ratings,otc,Style\naa-; AA+ ,Oui,Européen", {"ratings": ["AA-", "AA+"], "otc": True, "style": "european"}),
-        ("rules", 'holidays,close_time\n"Jan 1, 2027; 2027-02-15",5:30 PM', {"holidays": ["2027-01-01", "2027-02-15"], "close_time": "17:30:00"}),
-        ("inter_spread", "priority,legs.BBD.B,Legs.TSX60\n1,2,-1", {"priority": 1, "legs": {"BBD.B": 2, "TSX60": -1}}),
-        ("curve", "days,rate\n1,2.5%\n91,2.6%", {"points": [{"days": 1, "rate": 0.025}, {"days": 91, "rate": 0.026}]}),
+        (
+            "member",
+            "member,capital\nM,123456789012.123456",
+            {"member": "M", "capital": "123456789012.123456"},
+        ),
+        (
+            "instrument",
+            "ratings,otc,Style\naa-; AA+ ,Oui,Européen",
+            {"ratings": ["AA-", "AA+"], "otc": True, "style": "european"},
+        ),
+        (
+            "rules",
+            'holidays,close_time\n"Jan 1, 2027; 2027-02-15",5:30 PM',
+            {"holidays": ["2027-01-01", "2027-02-15"], "close_time": "17:30:00"},
+        ),
+        (
+            "inter_spread",
+            "priority,legs.BBD.B,Legs.TSX60\n1,2,-1",
+            {"priority": 1, "legs": {"BBD.B": 2, "TSX60": -1}},
+        ),
+        (
+            "curve",
+            "days,rate\n1,2.5%\n91,2.6%",
+            {"points": [{"days": 1, "rate": 0.025}, {"days": 91, "rate": 0.026}]},
+        ),
         ("price", "symbol,price\n# closing\nsymbol,price\nX,0", {"symbol": "X", "price": 0}),
     ],
-)  # fmt: skip
+)
 def test_a_row(saved, type, text, expected):
     assert fields(saved(text), type) == [expected]
 
 
 @pytest.mark.parametrize(
     ("field", "cell"),
-    [("price", "99.5%"), ("price", "N/A"), ("volatility", "#N/A"), ("volatility", "-"), ("confirmed", "maybe"), ("time", "noon")],
-)  # fmt: skip
+    [
+        ("price", "99.5%"),
+        ("price", "N/A"),
+        ("volatility", "#N/A"),
+        ("volatility", "-"),
+        ("confirmed", "maybe"),
+        ("time", "noon"),
+    ],
+)
 def test_a_bad_cell_rejects_its_row_only(saved, field, cell):
     good = {"type": "price", "time": AT, "symbol": "X", "price": "1", "volatility": "", "confirmed": ""}
     rows = [good, (good | {field: cell}).values(), good.values()]

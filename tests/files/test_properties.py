@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from random import Random
 
 import pytest
@@ -61,6 +62,10 @@ def some_event(random):
     }
 
 
+def records_in(path, options):
+    return list(read_records(path, options))
+
+
 def settled(read, style):
     """Read unaided if it can be; a refusal must name its place and its flag."""
     try:
@@ -78,13 +83,8 @@ def test_events_read_the_same_however_they_were_saved(tmp_path):
         header = random.sample(HEADER, len(HEADER))
         rows = [[event.get(name) for name in header] for event in events]
         first, second = (
-            settled(
-                lambda options, path=style.save(tmp_path / name, header, rows): list(
-                    read_records(path, options)
-                ),
-                style,
-            )
-            for name, style in (("a", Style(random)), ("b", Style(random)))
+            settled(partial(records_in, style.save(tmp_path / "file", header, rows)), style)
+            for style in (Style(random), Style(random))
         )
         refusals += first[1]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import typer
 
-from marginstream.cli.output import Format, FormatOption, err, out
+from marginstream.cli.output import Format, FormatOption, err, out, plain
 from marginstream.cli.reading import (
     FilesArgument,
     announce_compiling,
@@ -29,26 +29,30 @@ def run(files: FilesArgument, reading: ReadOptions, format: FormatOption = Forma
     from engine.engine import Engine
     from marginstream.cli.render import members_table, statement_view, write_messages
     from marginstream.loading import feed
-    from models.messages import Message
+    from models.messages import Message, Statement
 
     engine = Engine()
     rejected = 0
+    statements: list[Statement] = []
 
     def messages() -> Iterator[Message]:
         nonlocal rejected
         for message in feed(engine, with_progress(records)):
             rejected += message.type == "reject"
             yield message
+        statements.extend(engine.statements(full=True))
         if format is not Format.table:
-            yield from engine.statements(full=True)
+            yield from statements
 
     write_messages(messages(), format, flush=any(file.name == "-" for file in files))
-    if format is Format.table and (statements := engine.statements(full=True)):
+    if format is Format.table and statements:
         out.print("", *map(statement_view, statements), members_table(statements))
 
     if not engine.sequence:
         err.print("There were no events to read.")
     parked = len(engine.parked())
     report_left_out(rejected, parked)
-    if rejected or parked:
+    if uncomputed := sorted(set(engine.members()) - {statement.member for statement in statements}):
+        err.print(plain(f"No statement for {', '.join(uncomputed)}: see the out_of_range alert."))
+    if rejected or parked or uncomputed:
         raise typer.Exit(1)

@@ -1,0 +1,26 @@
+"""Sends one trade: python produce_trade.py MEMBER ACCOUNT SYMBOL buy|sell QUANTITY PRICE"""
+
+import json
+import os
+import sys
+from datetime import UTC, datetime
+from uuid import uuid4
+
+from confluent_kafka import Producer
+
+brokers = os.environ.get("MARGINSTREAM_KAFKA", "127.0.0.1:9092")
+topic = os.environ.get("MARGINSTREAM_PREFIX", "margin.") + "trades"
+
+trade = dict(zip(("member", "account", "symbol", "side", "quantity", "price"), sys.argv[1:], strict=True))
+# Use your own system's trade id: then sending a trade again changes nothing.
+trade |= {"type": "trade", "id": str(uuid4()), "time": datetime.now(UTC).isoformat()}
+
+outcomes = []
+producer = Producer({"bootstrap.servers": brokers, "enable.idempotence": True, "message.timeout.ms": 30_000})
+producer.produce(
+    topic, json.dumps(trade), trade["member"], on_delivery=lambda error, _: outcomes.append(error)
+)
+producer.flush()
+if outcomes != [None]:
+    sys.exit(f"not delivered: {outcomes}")
+print("sent", trade["id"])

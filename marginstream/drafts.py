@@ -1,0 +1,66 @@
+"""Events typed by hand, which may leave out what the moment implies: their id, time and member."""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from marginstream.files.event_tables import draft_events
+from marginstream.files.json_text import json_records
+from marginstream.files.options import ReadOptions
+from marginstream.files.source import FilePath, Source
+from models.events import Event
+from models.time import TORONTO
+
+EventLike = Mapping[str, Any] | BaseModel | str | bytes
+"""An event's fields, its model or its JSON."""
+
+MEMBER_TYPES = tuple(m.model_fields["type"].default for m in get_args(Event) if "member" in m.model_fields)
+
+
+def read_drafts(path: FilePath, options: ReadOptions) -> list[EventLike]:
+    """No id is derived: a row equal to one already in the book is here a further trade."""
+    source = Source(path, options.encoding)
+    return [draft for _, draft in (json_records(source) if source.is_json else draft_events(source, options))]
+
+
+def each(events: EventLike | Iterable[EventLike]) -> Iterable[EventLike]:
+    return [events] if isinstance(events, Mapping | BaseModel | str | bytes) else events
+
+
+def fields_of(event: EventLike) -> dict[str, Any] | None:
+    """None if it is not a JSON object."""
+    if isinstance(event, BaseModel):
+        # `rules` and `member` change only the fields that they name, so defaults must stay unnamed.
+        return event.model_dump(mode="json", include={"type", "kind", *event.model_fields_set})
+    if isinstance(event, str | bytes):
+        try:
+            event = json.loads(event, parse_float=Decimal)
+        except (ValueError, ArithmeticError, RecursionError):
+            return None
+    return dict(event) if isinstance(event, Mapping) else None
+
+
+def completed(event: EventLike, defaults: Mapping[str, Any]) -> bytes:
+    """Its JSON, with the defaults where it is silent. What is not an object is left to be rejected."""
+    fields = fields_of(event)
+    if fields is not None:
+        fields |= {name: value for name, value in defaults.items() if fields.get(name) is None}
+    elif isinstance(event, str | bytes):
+        return event.encode(errors="backslashreplace") if isinstance(event, str) else event
+    return json.dumps(event if fields is None else fields, default=_plain).encode()
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, datetime) and value.tzinfo is None:
+        value = value.replace(tzinfo=TORONTO)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, Decimal):
+        return str(value)
+    if hasattr(value, "tolist"):  # NumPy's numbers, as a data frame's rows hold them
+        return value.tolist()
+    raise TypeError(f"an event cannot hold a {type(value).__name__}")

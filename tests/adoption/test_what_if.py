@@ -1,0 +1,103 @@
+import json
+from datetime import datetime
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from marginstream.loading import load_engine
+from marginstream.what_if import what_if
+from tests.adoption.book import BUY, MORNING, command
+
+
+@pytest.fixture(scope="module")
+def engine():
+    return load_engine(MORNING)
+
+
+def test_a_trade_raises_the_requirement_and_changes_nothing(engine):
+    state = engine.state()
+
+    result = what_if(engine, "MAPLE", [BUY])
+
+    assert (result.before.requirement, result.after.requirement) == (1_500_000, 3_000_000)
+    assert [(call.trigger, call.amount) for call in result.calls] == [("threshold", 1_100_000)]
+    assert result.complete
+    assert engine.state() == state
+
+
+def test_a_price_passes_the_band_and_only_this_members_calls_come_back(engine):
+    rise = {"type": "price", "symbol": "SXFH27", "price": Decimal(3000)}
+
+    assert what_if(engine, "MAPLE", rise).after.initial_margin == 3_000_000
+    assert {call.member for call in what_if(engine, "MAPLE", rise).calls} == {"MAPLE"}
+    assert what_if(engine, "MAPLE", rise | {"confirmed": False}).ignored == ("what-if-1",)
+
+
+def test_a_small_shortfall_is_called_when_the_clock_reaches_the_timetable(engine):
+    withdrawal = {"type": "withdrawal", "asset": "CAD", "quantity": np.int64(500_000)}
+    later = {"type": "clock", "time": datetime.fromisoformat("2027-01-12 10:30")}
+
+    assert what_if(engine, "MAPLE", [withdrawal]).calls == ()
+    assert [(c.trigger, c.amount) for c in what_if(engine, "MAPLE", [withdrawal, later]).calls] == [
+        ("schedule", 100_000)
+    ]
+
+
+def test_an_event_dated_in_the_past_is_not_lost_as_late(engine):
+    old = {"type": "price", "symbol": "SXFH27", "price": 1600, "time": "2020-01-01T00:00:00Z"}
+    assert what_if(engine, "MAPLE", [old]).after.initial_margin == 1_600_000
+
+
+def test_every_event_that_had_no_effect_is_reported(engine):
+    events = [BUY | {"id": "a"}, BUY | {"id": "a"}, BUY | {"symbol": "?"}, BUY | {"quantity": 0}, b"junk", 7]
+
+    result = what_if(engine, "MAPLE", [*events, BUY | {"member": "BOREAL"}])
+
+    assert (result.after.requirement, result.complete, result.ignored) == (3_000_000, False, ("a",))
+    assert [(p.event_id, p.need) for p in result.parked] == [("what-if-3", "instrument ?")]
+    assert [(r.source, r.reason) for r in result.rejects] == [
+        ("what-if:4", "invalid_field"),
+        ("what-if:5", "not_json"),
+        ("what-if:6", "not_json"),
+        ("what-if:7", "other_member"),
+    ]
+
+
+def test_an_event_released_by_a_later_one_counts(engine):
+    future = {"type": "instrument", "kind": "future", "symbol": "NEW", "commodity": "TSX60"}
+    future |= {"expiry": "2027-03-18", "contract_size": 200, "margin_interval": 0.05}
+
+    result = what_if(
+        engine, "MAPLE", [BUY | {"symbol": "NEW"}, {"type": "price", "symbol": "NEW", "price": 1500}, future]
+    )
+
+    assert (result.after.requirement, result.complete) == (3_000_000, True)
+
+
+def test_the_command_takes_a_table_words_and_json(tmp_path):
+    (tmp_path / "try.csv").write_text(",".join(BUY) + "\n" + ",".join(map(str, BUY.values())))
+    deposit = "deposit asset=CAD quantity=5000000"
+    tried = ("--events", tmp_path / "try.csv", "--event", deposit, "--event", json.dumps(BUY))
+
+    result = command("what-if", *MORNING, "--member", "MAPLE", *tried, "--format", "json")
+
+    answer = json.loads(result.stdout)
+    assert (result.exit_code, answer["after"]["requirement"]) == (0, "4500000.00")
+    assert [(call["amount"], call["status"]) for call in answer["calls"]] == [("1100000.00", "met")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "said"),
+    [
+        (["--member", "MAPLE", "--event", json.dumps(BUY)], 0, "+1,500,000.00"),
+        (["--member", "MAPLE", "--event", "price symbol=X price=1"], 1, "parked until there is instrument X"),
+        (["--member", "OAK", "--event", "clock"], 2, "there is no member 'OAK'; there are BOREAL, MAPLE"),
+        (["--member", "MAPLE", "--event", "price 1400"], 2, "neither JSON nor a type"),
+        (["--member", "MAPLE"], 2, "give --event or --events"),
+    ],
+)
+def test_the_commands_exit_codes(arguments, code, said):
+    result = command("what-if", *MORNING, *arguments)
+    assert result.exit_code == code
+    assert said in result.output
