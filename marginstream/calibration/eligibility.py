@@ -97,7 +97,9 @@ def screen_bonds(path: Path, reading: ReadOptions, today: date, reference: Refer
     events = []
     for index, (symbol, given) in enumerate(zip(symbols, _bond_fields(table), strict=True)):
         held = reference.instruments.get(symbol)
-        new = {"type": "instrument", "kind": "bond", "symbol": symbol, "coupon": 0}
+        new: Fields = {"type": "instrument", "kind": "bond", "symbol": symbol}
+        if (given["maturity"] - today).days <= 365 or given.get("coupon_type") == "zero":
+            new["coupon"] = 0  # lists leave a bill's coupon empty
         fields = amended(held, **given) if isinstance(held, Bond) else {**new, **given}
         try:
             bond = _as_bond(fields)

@@ -172,6 +172,8 @@ def test_bond_screen(figures):
         "DARK;federal;1,5;2030-06-01;;;;\n"
         "ON;provincial;3,5;2032-06-02;;AA-, A-, BBB;101,2;\n"
         "WEAK;provincial;3,5;2032-06-02;;AA / BBB+;101,2;\n"
+        "BILL;federal;;2027-06-03;;;98,9;\n"
+        "BLANK;federal;n/a;2048-12-01;;;98,9;\n"
         "CORP;corporate;5;2032-06-02;;;100;\n"
     )
     rows = figures("eligibility bonds bonds.csv --as-of 2027-01-12", code=1)
@@ -181,6 +183,8 @@ def test_bond_screen(figures):
         "DARK": ["price"],
         "ON": [],
         "WEAK": ["ratings"],
+        "BILL": [],
+        "BLANK": ["coupon"],
         "CORP": ["issuer"],
     }
     assert rows[3]["unchecked"] == ["outstanding", "coupon_type", "repaid_at_maturity", "issuer_accepted"]
