@@ -30,6 +30,10 @@ class PositionDetail(Frozen):
     amount: Money | None = None
     """A bond's net cash amount."""
     duration: float | None = None
+    accrued: float | None = None
+    """A bond's interest per 100, at the business date."""
+    values: tuple[float, ...] | None = None
+    """An option's model value in each scenario."""
     scan_range: Money
     """Of the whole position, signed like it."""
     losses: tuple[Money, ...]
@@ -80,6 +84,7 @@ class CommodityDetail(Frozen):
     scan_risk: Money
     intra_charge: Money
     inter_credit: Money
+    short_option_ratio: float
     short_option_minimum: Money
     initial_margin: Money
 
@@ -92,6 +97,9 @@ class LegDetail(Frozen):
     """Negative for a sale."""
     amount: Money
     settles: date
+    price: float | None = None
+    """A cash leg's trade price."""
+    variation_margin: Money
     rate_range: Money | None = None
     """A closing repo leg's."""
 
@@ -133,6 +141,7 @@ class Tranche(Frozen):
 class ConcentrationDetail(Frozen):
     commodity: str
     currency: str
+    exchange_rate: float
     net_contracts: float
     threshold: float
     liquidation_days: int
@@ -153,6 +162,19 @@ class HoldingDetail(Frozen):
     value: Money
 
 
+class CashDetail(Frozen):
+    """One currency's part of cash owed: (paid − futures_value) · exchange_rate."""
+
+    currency: str
+    exchange_rate: float
+    paid: Money
+    """Σ quantity · size · trade price of futures and options, less payments and expiry proceeds."""
+    futures_value: Money
+    """Σ quantity · size · last price of open futures."""
+    owed: Money
+    """In Canadian dollars."""
+
+
 class Derivation(Frozen):
     statement: Statement
     """In the full form."""
@@ -165,6 +187,7 @@ class Derivation(Frozen):
     """Today's figure, between its measurement and its call."""
     accounts: tuple[AccountDetail, ...]
     concentration: tuple[ConcentrationDetail, ...]
+    cash: tuple[CashDetail, ...]
     collateral: tuple[HoldingDetail, ...]
     clearing_deposits: tuple[HoldingDetail, ...]
     failed_deliveries: tuple[HoldingDetail, ...]

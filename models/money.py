@@ -11,6 +11,8 @@ CENT = 10_000
 # The largest amount, balance or gross exposure, in dollars. Nine of them fit a 64-bit sum of micros.
 CEILING = 10**12
 
+HOME_CURRENCY = "CAD"
+
 Money = Annotated[
     Decimal,
     PlainSerializer(lambda amount: f"{amount:.2f}", when_used="json"),
@@ -30,3 +32,7 @@ def whole_cents(micros: int) -> int:
 
 def to_dollars(micros: int) -> Decimal:
     return Decimal(whole_cents(micros) // CENT).scaleb(-2)
+
+
+def convert(micros: int, exchange_rate: float) -> int:
+    return micros if exchange_rate == 1 else round(micros * exchange_rate)

@@ -114,6 +114,8 @@ class InterSpread(ReferenceEvent):
     legs: Legs
     """Signed ratios, by commodity."""
     credit_rate: Fraction
+    active: bool = True
+    """False withdraws the spread."""
 
 
 class Haircut(ReferenceEvent):

@@ -1,0 +1,125 @@
+"""One commodity's arrays: making them, and making room in them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+
+import numpy as np
+
+from engine.book import layout
+from engine.book.layout import NONE, CommodityTables, Record, Rows, Spec, enlarged
+from models.reference import Commodity
+
+
+class CommodityBook:
+    def __init__(self, definition: Commodity, exchange_rate: float, link: int) -> None:
+        self.definition = definition
+        self._tiers: dict[str, int] = {}
+        listed = definition.spreads or ()
+        for spread in listed:
+            for name in spread.legs:
+                self._tiers.setdefault(name, len(self._tiers))
+        self.tables = CommodityTables(
+            commodity=np.zeros(1, layout.COMMODITY),
+            specs=np.zeros(4, layout.SPEC),
+            units=np.zeros(4, layout.UNIT),
+            risk_arrays=np.zeros((1, 4), layout.RISK_ARRAY),
+            positions=np.zeros(16, layout.POSITION),
+            cells=np.zeros(8, layout.CELL),
+            cell_of=np.zeros(0, np.int32),
+            nets=np.zeros(0, layout.NET),
+            netted=np.zeros((0, 4), np.int64),
+            spreads=spread_rows([(spread.legs, spread.charge) for spread in listed], self._tiers),
+            left=np.zeros(len(self._tiers), np.int64),
+        )
+        self.header: Record = self.tables.commodity[0]
+        self.header["scenarios"] = self.scenarios = 16 if definition.volatility_scan_range else 8
+        self.header["link"] = link
+        self.header["tiers"] = len(self._tiers)
+        self.header["exchange_rate"] = exchange_rate
+        self.header["days"] = definition.liquidation_days
+        self.header["volatility_range"] = definition.volatility_scan_range
+        self.header["minimum"] = definition.short_option_minimum
+        self.header["spread_charge"] = definition.spread_charge
+        self.header["threshold"] = definition.concentration_threshold or np.inf
+        self.header["highest_charge"] = max(
+            [definition.spread_charge, *(s.charge / max(map(abs, s.legs.values())) for s in listed)]
+        )
+        if definition.concentration_threshold:
+            horizons = enlarged(self.tables.risk_arrays, layout.MAX_EXTRA_DAYS + 1, 0)
+            self.tables = self.tables._replace(risk_arrays=horizons)
+
+    @property
+    def exchange_rate(self) -> float:
+        return float(self.header["exchange_rate"])
+
+    @property
+    def rows(self) -> Rows:
+        return np.arange(self.header["series"])
+
+    def tier(self, name: str) -> int:
+        if name not in self._tiers:
+            self._tiers[name] = len(self._tiers)
+            self.header["tiers"] = len(self._tiers)
+            self.tables = self.tables._replace(left=enlarged(self.tables.left, len(self._tiers)))
+        return self._tiers[name]
+
+    def add_series(self, spec: Spec) -> int:
+        row, tables = int(self.header["series"]), self.tables
+        if row == len(tables.specs):
+            # Only the first horizon is copied. Memory for the others is not touched until a member needs it.
+            arrays = np.zeros((len(tables.risk_arrays), 2 * row), layout.RISK_ARRAY)
+            arrays[0, :row] = tables.risk_arrays[0]
+            tables.units["horizons"] = 1
+            self.tables = tables._replace(
+                specs=enlarged(tables.specs, 2 * row),
+                units=enlarged(tables.units, 2 * row),
+                risk_arrays=arrays,
+                netted=enlarged(tables.netted, 0, 2 * row),
+            )
+        self.header["series"] = row + 1
+        self.tables.specs[row] = spec
+        return row
+
+    def make_room(self, accounts: int, members: int) -> None:
+        tables = self.tables
+        self.tables = tables._replace(
+            positions=enlarged(tables.positions, self.header["positions"] + 1),
+            cells=enlarged(tables.cells, self.header["cells"] + 1),
+            cell_of=enlarged(tables.cell_of, accounts, fill=NONE),
+            nets=enlarged(tables.nets, members),
+            netted=enlarged(tables.netted, members, 0),
+        )
+
+    def holders(self, rows: Iterable[int]) -> list[tuple[int, int, int]]:
+        """The open positions in these series, as (account, row, quantity)."""
+        wanted = np.zeros(len(self.tables.specs), bool)
+        wanted[list(rows)] = True
+        positions = self.tables.positions
+        held = positions[wanted[positions["series"]] & (positions["quantity"] != 0)]
+        accounts = self.tables.cells["account"][held["cell"]]
+        return list(zip(accounts.tolist(), held["series"].tolist(), held["quantity"].tolist(), strict=True))
+
+    def cell(self, account: int) -> Record | None:
+        """None if the account holds nothing here."""
+        if account >= len(self.tables.cell_of) or self.tables.cell_of[account] == NONE:
+            return None
+        cell = self.tables.cells[self.tables.cell_of[account]]
+        return cell if cell["held"] else None
+
+    def positions(self, cell: Record) -> Iterator[tuple[int, int]]:
+        """A cell's open positions, as (row, quantity)."""
+        index = cell["first"]
+        while index != NONE:
+            quantity, row, _, index = self.tables.positions[index].item()
+            if quantity:
+                yield row, quantity
+
+
+def spread_rows(spreads: list[tuple[dict[str, Decimal], Decimal]], numbers: Mapping[str, int]) -> Rows:
+    """From each spread's legs, and its charge or credit rate."""
+    rows = np.zeros(len(spreads), layout.SPREAD)
+    for row, (legs, rate) in zip(rows, spreads, strict=True):
+        row["size"], row["rate"] = len(legs), rate
+        row["legs"][: len(legs)] = [numbers[name] for name in legs]
+        row["ratios"][: len(legs)] = list(legs.values())
+    return rows

@@ -1,0 +1,1 @@
+"""The compiled steps from a price or a trade to a member's requirement."""

@@ -1,0 +1,68 @@
+"""From accounts to a member's requirement, and whether it must be called."""
+
+from engine.book.kernels.rounding import bounded, cents
+from engine.book.layout import HouseTables
+from engine.jit import inline, kernel
+from models.money import CEILING, DOLLAR
+
+# Signals.
+CALL = 1
+CAPITAL_SHORT = 2
+OVERCALLED = 4
+OUT_OF_RANGE = 8
+
+# No sum of a member's amounts may pass this, in micro-dollars.
+LARGEST = 4 * CEILING * DOLLAR
+
+
+@inline
+def post_to_account(house: HouseTables, index: int, initial: int, variation: int) -> None:
+    account = house.accounts[index]
+    totals = house.totals[account.member]
+    before = max(account.initial_margin + account.variation_margin, 0)
+    account.initial_margin += initial
+    account.variation_margin += variation
+    totals.initial_margin += initial
+    totals.variation_margin += variation
+    totals.account_funds += max(account.initial_margin + account.variation_margin, 0) - before
+
+
+@kernel
+def adjust(house: HouseTables, account: int, initial: int, variation: int) -> None:
+    """For margin that belongs to no commodity."""
+    post_to_account(house, account, initial, variation)
+
+
+@inline
+def assess(house: HouseTables, member: int) -> bool:
+    """Whether the member's signals differ from those already acted on."""
+    totals, standing = house.totals[member], house.standings[member]
+    initial = cents(totals.initial_margin)
+    totals.cash_owed = cents(totals.cash + totals.marks)
+    totals.losses = max(totals.cash_owed - standing.otc_premium, 0)
+    totals.margin_fund = cents(totals.account_funds + totals.concentration)
+    totals.requirement = totals.margin_fund + totals.losses + standing.otc_premium + standing.charges
+    totals.shortfall = max(totals.requirement - standing.collateral, 0)
+    totals.uncalled = max(totals.shortfall - standing.outstanding, 0)
+    totals.threshold = max(standing.threshold_amount, bounded(standing.threshold_ratio * initial))
+    totals.capital_shortfall = max(initial - standing.capital, 0) if standing.has_capital else 0
+
+    least = max(totals.threshold, house.settings[0].minimum_call, 1)
+    owed = abs(float(totals.cash)) + standing.otc_premium + standing.charges
+    if totals.reach > 1.5 * CEILING or max(owed, standing.collateral) >= LARGEST:
+        totals.signals = OUT_OF_RANGE
+    else:
+        totals.signals = (
+            CALL * (totals.uncalled - standing.waived >= least)
+            | CAPITAL_SHORT * (totals.capital_shortfall > 0)
+            | OVERCALLED * (standing.outstanding - totals.shortfall >= least)
+        )
+    return bool(totals.signals != standing.signals)
+
+
+@kernel
+def assess_members(house: HouseTables, first: int, end: int) -> bool:
+    news = False
+    for member in range(first, end):
+        news |= assess(house, member)
+    return news

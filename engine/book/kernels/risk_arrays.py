@@ -1,0 +1,119 @@
+"""One series' losses in each scenario. Concentration and stress are the same array at a wider interval."""
+
+import math
+
+import numpy as np
+
+from engine.book.layout import CONTRACT, CommodityTables, HouseTables, Record, Rows
+from engine.jit import inline, kernel, routine
+from engine.pricing.options import Terms, solve, value
+from models.money import DOLLAR
+
+# A ladder's price moves, in scan ranges, are ORDINARY + EXTREME · the extreme move.
+ORDINARY = np.array([1 / 3, -1 / 3, 2 / 3, -2 / 3, 1, -1, 0, 0])
+EXTREME = np.array([0.0, 0, 0, 0, 0, 0, 1, -1])
+UNCHANGED, RAISED, LOWERED = range(3)
+# The rung that each pair of the first 14 of 16 scenarios takes; with no extreme move, rung 6 is no move.
+RUNGS = np.array([6, 0, 1, 2, 3, 4, 5])
+
+LOWEST_VOLATILITY = 0.0001
+
+
+@kernel
+def reprice(house: HouseTables, book: CommodityTables, rows: Rows, spot: float, resolve: bool) -> None:
+    """A spot of NaN leaves each series' own. `resolve` is for a change of anything but the spot."""
+    settings, commodity = house.settings[0], book.commodity[0]
+    for row in rows:
+        spec, unit, array = book.specs[row], book.units[row], book.risk_arrays[0, row]
+        if not math.isnan(spot):
+            spec.spot = spot
+        if resolve and spec.sign:
+            _solve_terms(commodity, spec, unit)
+        unit.mark = spec.mark
+        if math.isnan(spec.mark):
+            unit.mark = value(_terms(unit, UNCHANGED), spec.spot) if spec.sign else spec.spot
+        fill_risk_array(settings, commodity, spec, unit, 0, array)
+        unit.variation = spec.variation_factor * unit.mark * DOLLAR
+        unit.cash = spec.cash_factor * unit.mark * DOLLAR
+        unit.contracts = spec.contracts * array.delta * CONTRACT
+        unit.reach = _reach(commodity, spec, unit, array)
+        unit.horizons = 1
+        unit.changed = True
+
+
+@routine
+def fill_risk_array(
+    settings: Record, commodity: Record, spec: Record, unit: Record, extra_days: int, array: Record
+) -> None:
+    horizon = math.sqrt((spec.days + extra_days) / commodity.days)
+    array.interval = spec.margin_interval * horizon * settings.stress + spec.liquidity
+    step = abs(spec.spot) * array.interval
+    size = spec.size * DOLLAR
+    array.scan_range = step * size
+
+    # Gains for one point of size, by volatility and rung.
+    gains, losses = settings["values"], array.losses
+    for shift in range(1 if commodity.scenarios == 8 else 3):
+        extreme = settings.extreme_move if shift == UNCHANGED else 0.0
+        if spec.sign:
+            _option_gains(_terms(unit, shift), spec.spot, step, extreme, unit.mark, gains[shift])
+        else:
+            for rung in range(8):
+                gains[shift, rung] = (ORDINARY[rung] + EXTREME[rung] * extreme) * step
+
+    if commodity.scenarios == 8:
+        for rung in range(6):
+            losses[rung] = -gains[UNCHANGED, rung] * size
+        rise = gains[UNCHANGED, 0] - gains[UNCHANGED, 1]
+    else:
+        for pair in range(7):
+            losses[2 * pair] = -gains[RAISED, RUNGS[pair]] * size
+            losses[2 * pair + 1] = -gains[LOWERED, RUNGS[pair]] * size
+        rise = (gains[RAISED, 0] - gains[RAISED, 1] + (gains[LOWERED, 0] - gains[LOWERED, 1])) / 2
+    losses[commodity.scenarios - 2] = -gains[UNCHANGED, 6] * size * settings.extreme_weight
+    losses[commodity.scenarios - 1] = -gains[UNCHANGED, 7] * size * settings.extreme_weight
+
+    if not spec.sign:
+        array.delta = 1.0
+    elif step > 1e-9 * spec.strike:
+        array.delta = rise / (2 / 3 * step)
+    else:  # too narrow a range to take a slope across: that of the intrinsic value
+        array.delta = spec.sign if spec.sign * (spec.spot - spec.strike) > 0 else 0.0
+
+
+@inline
+def _option_gains(terms: Terms, spot: float, step: float, extreme: float, mark: float, gains: Rows) -> None:
+    for rung in range(8):
+        gains[rung] = value(terms, spot + (ORDINARY[rung] + EXTREME[rung] * extreme) * step) - mark
+
+
+@inline
+def _terms(unit: Record, shift: int) -> Terms:
+    t = unit.terms[shift]
+    return Terms(t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9])
+
+
+@inline
+def _solve_terms(commodity: Record, spec: Record, unit: Record) -> None:
+    carry = 0.0 if spec.on_future else spec.rate - spec.dividend_yield
+    for shift in range(1 if commodity.scenarios == 8 else 3):
+        volatility = spec.volatility
+        if shift != UNCHANGED:
+            change = commodity.volatility_range if shift == RAISED else -commodity.volatility_range
+            volatility = max(volatility + change, LOWEST_VOLATILITY)
+        years = spec.days_to_expiry / 365
+        terms = solve(spec.sign, spec.american, spec.strike, years, spec.rate, carry, volatility)
+        for index in range(len(terms)):
+            unit.terms[shift, index] = terms[index]
+
+
+@inline
+def _reach(commodity: Record, spec: Record, unit: Record, array: Record) -> float:
+    """Dollars that no figure of one of this series passes, at any horizon."""
+    worst = abs(array.losses[commodity.scenarios - 1]) + abs(array.losses[commodity.scenarios - 2])
+    # The longest horizon is under 6 times the shortest, and the extreme move at most 3 ranges.
+    amounts = (18 * array.scan_range + worst + abs(unit.variation) + abs(unit.cash)) / DOLLAR
+    # A contract is kept in billionths, so it takes as much room as a few hundred dollars.
+    contracts = spec.contracts * (200 + commodity.highest_charge)
+    reach = (amounts + contracts + spec.size * spec.strike) * max(commodity.exchange_rate, 1.0) + 1e-6
+    return float(reach) if reach < 1e30 else 1e30

@@ -1,0 +1,37 @@
+"""From floats to the whole numbers that are summed."""
+
+import numpy as np
+
+from engine.jit import inline
+from models.money import CEILING, CENT
+
+# A position that the market has carried this far, in dollars, is left out and its member is flagged.
+BEYOND_REACH = 2 * CEILING
+
+
+@inline
+def whole(amount: float) -> int:
+    return int(np.rint(amount))
+
+
+@inline
+def bounded(amount: float) -> int:
+    """For an amount that no position's reach vouches for."""
+    return whole(min(max(amount, -9e18), 9e18))
+
+
+@inline
+def converted(micros: int, exchange_rate: float) -> int:
+    return micros if exchange_rate == 1 else bounded(micros * exchange_rate)
+
+
+@inline
+def cents(micros: int) -> int:
+    """As `models.money.whole_cents`."""
+    rounded = (abs(micros) + CENT // 2) // CENT * CENT
+    return rounded if micros >= 0 else -rounded
+
+
+@inline
+def reach_of(quantity: int, unit_reach: float) -> int:
+    return whole(min(abs(quantity) * unit_reach, BEYOND_REACH))

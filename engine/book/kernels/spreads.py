@@ -1,0 +1,66 @@
+"""Charges for spreads within a commodity, and credits for spreads between commodities."""
+
+from engine.book.kernels.accounts import post_to_account
+from engine.book.kernels.rounding import bounded, converted
+from engine.book.layout import CONTRACT, NONE, CommodityTables, HouseTables, Record, Rows
+from engine.jit import inline, routine
+from models.money import DOLLAR
+
+
+@routine
+def intra_charge(book: CommodityTables, cell: Record) -> int:
+    commodity, left = book.commodity[0], book.left
+    for tier in range(commodity.tiers):
+        left[tier] = 0
+    index = cell.first
+    while index != NONE:
+        position = book.positions[index]
+        tier = book.specs[position.series].tier
+        if tier != NONE:
+            left[tier] += bounded(position.quantity * book.units[position.series].contracts)
+        index = position.next
+
+    charge = 0
+    for spread in book.spreads:
+        charge += bounded(_form(spread, left) * spread.rate * DOLLAR)
+    longs = shorts = 0
+    for tier in range(commodity.tiers):
+        longs += max(left[tier], 0)
+        shorts += max(-left[tier], 0)
+    commodity.plain_spreads = min(longs, shorts) / CONTRACT
+    return charge + bounded(commodity.plain_spreads * commodity.spread_charge * DOLLAR)
+
+
+@routine
+def post_credits(house: HouseTables, link: Record, account: int) -> None:
+    """Forms the spreads of one family of commodities in one account."""
+    for index in range(link.first_link, link.end_link):
+        house.left[index] = house.offsets[index, account].available
+        house.offsets[index, account].credit = 0
+    for number in range(link.first_spread, link.end_spread):
+        spread = house.spreads[number]
+        count = _form(spread, house.left)
+        for leg in range(spread["size"] if count else 0):
+            offset = house.offsets[spread.legs[leg], account]
+            offset.credit += bounded(spread.rate * (count * abs(spread.ratios[leg])) * offset.unit_risk)
+
+    change = 0
+    for index in range(link.first_link, link.end_link):
+        offset = house.offsets[index, account]
+        relief = converted(min(offset.credit, offset.room), offset.exchange_rate)
+        change += offset.posted - relief
+        offset.posted = relief
+    post_to_account(house, account, change, 0)
+
+
+@inline
+def _form(spread: Record, left: Rows) -> float:
+    """Forms as many as the contracts left allow, in whichever direction, and uses those contracts up."""
+    direction = 1.0 if left[spread.legs[0]] * spread.ratios[0] > 0 else -1.0
+    most = 1e30
+    for leg in range(spread["size"]):
+        most = min(most, max(direction * left[spread.legs[leg]] / spread.ratios[leg], 0.0))
+    for leg in range(spread["size"] if most else 0):
+        left[spread.legs[leg]] -= bounded(direction * most * spread.ratios[leg])
+    spread.formed = most / CONTRACT
+    return most / CONTRACT

@@ -1,0 +1,206 @@
+"""The arrays that the kernels work on.
+
+Money is in whole micro-dollars and contracts in whole billionths. A position's share is rounded before it
+is added, so sums are exact and do not depend on order.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.pricing.options import Terms
+
+Record = Any
+Rows = NDArray[Any]
+
+CONTRACT = 10**9
+MAX_SCENARIOS = 16
+MAX_EXTRA_DAYS = 30
+MAX_LEGS = 8
+NONE = -1
+
+
+def _record(*fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields), align=True)
+
+
+def _each(kind: str, names: str) -> list[tuple[str, str]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Spec(NamedTuple):
+    """What the market says about one series: a future, an option, or one aspect of a bond."""
+
+    spot: float
+    size: float
+    """Dollars at risk for one point of the spot."""
+    contracts: float
+    """Of the commodity, for one of this series."""
+    margin_interval: float
+    days: float
+    """Of liquidation, before any concentration."""
+    liquidity: float = 0.0
+    variation_factor: float = 0.0
+    """Variation margin for one point of the mark."""
+    cash_factor: float = 0.0
+    """Cash owed for one point of the mark."""
+    mark: float = np.nan
+    """NaN stands for the model's value, which is the spot unless this is an option."""
+    tier: int = NONE
+    """The expiry month or security within which it nets for spreads."""
+    sign: float = 0.0
+    """+1 for a call, −1 for a put, otherwise 0."""
+    american: bool = False
+    on_future: bool = False
+    strike: float = 0.0
+    days_to_expiry: int = 0
+    rate: float = 0.0
+    dividend_yield: float = 0.0
+    volatility: float = 0.0
+
+
+SPEC = _record(*Spec.__annotations__.items())
+
+# What one of a series adds to a cell. Its terms are for its volatility as it is, raised and lowered.
+UNIT = _record(
+    *_each("f8", "mark variation cash contracts reach"),
+    ("horizons", "i4"),  # risk arrays that are up to date, from 0 extra days
+    ("changed", "?"),
+    ("terms", "f8", (3, len(Terms._fields))),
+)
+RISK_ARRAY = _record(("losses", "f8", MAX_SCENARIOS), *_each("f8", "scan_range interval delta"))
+
+# The positions of one cell are chained by `next`.
+POSITION = _record(("quantity", "i8"), *_each("i4", "series cell next"))
+
+# One account in one commodity. `reach` bounds its figures, in whole dollars, to rule out overflow.
+CELL = _record(
+    *_each("i4", "account first held"),
+    ("changed", "?"),
+    *_each("i8", "variation cash minimum net spreadable spreadable_range reach charge"),
+    *_each("i8", "posted_margin posted_variation posted_cash posted_reach posted_net"),
+    ("losses", "i8", MAX_SCENARIOS),
+)
+
+# One member in one commodity, all accounts netted.
+NET = _record(*_each("i8", "contracts add_on"), ("changed", "?"))
+
+# Legs are tiers within a commodity, or links between commodities. `formed` is the last count, to explain it.
+SPREAD = _record(
+    ("size", "i8"), ("legs", "i8", MAX_LEGS), ("ratios", "f8", MAX_LEGS), *_each("f8", "rate formed")
+)
+
+COMMODITY = _record(
+    *_each("i8", "scenarios link series cells positions tiers"),
+    *_each("f8", "exchange_rate days volatility_range minimum spread_charge highest_charge threshold"),
+    ("plain_spreads", "f8"),  # the last count, to explain it
+)
+
+# A commodity in some inter-commodity spread. Its family is all that spreads connect it to.
+LINK = _record(*_each("i8", "first_link end_link first_spread end_spread"))
+# One account in one link. `room` is the credit that it can take before the short option minimum binds.
+OFFSET = _record(*_each("i8", "available room credit posted"), *_each("f8", "unit_risk exchange_rate"))
+
+ACCOUNT = _record(*_each("i8", "member initial_margin variation_margin"))
+
+
+class Totals(NamedTuple):
+    """A member's sums, then what `assess` makes of them, which is in whole cents."""
+
+    initial_margin: int
+    variation_margin: int
+    account_funds: int
+    concentration: int
+    cash: int
+    """Prices paid, less payments."""
+    marks: int
+    """What open futures add to `cash` at today's prices."""
+    reach: int
+    cash_owed: int
+    losses: int
+    margin_fund: int
+    requirement: int
+    shortfall: int
+    uncalled: int
+    threshold: int
+    capital_shortfall: int
+    signals: int
+
+
+TOTALS = _record(*Totals.__annotations__.items())
+
+
+class Standing(NamedTuple):
+    """What counts towards a member's calls besides its positions. Amounts are whole cents."""
+
+    collateral: int
+    otc_premium: int
+    charges: int
+    """The difference fund without losses and OTC premium."""
+    outstanding: int
+    waived: int
+    has_capital: bool
+    capital: int
+    threshold_amount: int
+    threshold_ratio: float
+    signals: int
+    """Those already acted on."""
+
+
+STANDING = _record(*Standing.__annotations__.items())
+
+SETTINGS = _record(
+    *_each("f8", "stress extreme_move extreme_weight"),
+    *_each("i8", "extra_days minimum_call"),
+    # Working space. The tranches stay as last computed, to explain them.
+    ("values", "f8", (3, 8)),
+    ("netted", "i8", (MAX_EXTRA_DAYS + 1, MAX_SCENARIOS + 1)),
+    ("tranche_count", "i8"),
+    ("tranches", "f8", (MAX_EXTRA_DAYS + 1, 3)),
+)
+
+
+class HouseTables(NamedTuple):
+    settings: Rows
+    accounts: Rows
+    totals: Rows
+    standings: Rows
+    links: Rows
+    spreads: Rows
+    offsets: Rows
+    """By link, then account."""
+    left: Rows
+    """Working space: contracts not yet in a spread, by link."""
+
+
+class CommodityTables(NamedTuple):
+    """Each commodity has its own, so that a tick reads memory in order."""
+
+    commodity: Rows
+    specs: Rows
+    units: Rows
+    risk_arrays: Rows
+    """By extra days, then series."""
+    positions: Rows
+    cells: Rows
+    cell_of: Rows
+    """By account."""
+    nets: Rows
+    netted: Rows
+    """Quantities by member, then series."""
+    spreads: Rows
+    left: Rows
+    """Working space: contracts not yet in a spread, by tier."""
+
+
+def enlarged(rows: Rows, *least: int, fill: int = 0) -> Rows:
+    """The same rows, or a copy with room for at least this shape. Doubling keeps copies rare."""
+    if all(have >= need for have, need in zip(rows.shape, least, strict=True)):
+        return rows
+    shape = [
+        have if have >= need else max(need, 2 * have) for have, need in zip(rows.shape, least, strict=True)
+    ]
+    larger = np.full(shape, fill, rows.dtype) if fill else np.zeros(shape, rows.dtype)
+    larger[tuple(map(slice, rows.shape))] = rows
+    return larger

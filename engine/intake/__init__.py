@@ -1,0 +1,1 @@
+"""What stands between a record and its effect: repeats, and events that must wait."""

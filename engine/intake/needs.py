@@ -1,0 +1,49 @@
+"""What a parked event can be waiting for. The words are both the key that releases it and the alert."""
+
+
+class Missing(Exception):
+    """The event cannot be applied yet."""
+
+    def __init__(self, need: str) -> None:
+        super().__init__(need)
+        self.need = need
+
+
+def member(name: str) -> str:
+    return f"member {name}"
+
+
+def commodity(name: str) -> str:
+    return f"commodity {name}"
+
+
+def instrument(symbol: str) -> str:
+    return f"instrument {symbol}"
+
+
+def price(symbol: str) -> str:
+    return f"a price of {symbol}"
+
+
+def volatility(underlying: str) -> str:
+    return f"a volatility for options on {underlying}"
+
+
+def bucket(issuer: str) -> str:
+    return f"a {issuer} bond bucket with a margin interval"
+
+
+def haircut(symbol: str) -> str:
+    return f"a haircut for {symbol}"
+
+
+def trade(name: str, trade_id: str) -> str:
+    return f"trade {trade_id} of {name}"
+
+
+def position(name: str, account: str, symbol: str) -> str:
+    return f"enough {symbol} in account {account} of {name}"
+
+
+def holding(name: str, fund: str, asset: str) -> str:
+    return f"enough {asset} in the {fund} fund of {name}"

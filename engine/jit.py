@@ -1,0 +1,49 @@
+"""How kernels are compiled. Never with `fastmath`: a replay must give the same bits on any machine."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+from zlib import crc32
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting is off.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+# Numba's cache watches only a kernel's own file, not the files of the functions that it calls.
+_SOURCES = ("jit.py", "pricing/elementary.py", "pricing/options.py", "book/layout.py", "book/kernels/*.py")
+_HERE = Path(__file__).parent
+_EDITION = f"{crc32(b''.join(p.read_bytes() for s in _SOURCES for p in sorted(_HERE.glob(s)))):08x}"
+
+
+def inline(function: F) -> F:
+    """A step of a kernel, merged into its caller."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def routine(function: F) -> F:
+    """A step that is too large to merge into each caller."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """A function that Python calls. Its machine code is kept on disk."""
+    function.__qualname__ += f"_{_EDITION}"
+    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def bind(function: F, *samples: object) -> F:
+    """The kernel for arguments like these. Calling it skips a type lookup that costs more than a trade."""
+    return cast(F, _compile(function, tuple(map(numba.typeof, samples))))
+
+
+@cache
+def _compile(function: Any, signature: tuple[object, ...]) -> object:
+    return function.compile(signature)
+
+
+def is_cached(function: Any) -> bool:
+    return any(Path(function.stats.cache_path).glob(f"*{function.__qualname__}*.nbi"))

@@ -1,0 +1,1 @@
+"""Reference data and prices, and what they mean for each series in the book."""

@@ -1,0 +1,42 @@
+"""Which maturity bucket a bond is in, and each bucket's margin interval."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from models.reference import Bucket, Commodity
+
+
+class Buckets:
+    """Those of one issuer."""
+
+    def __init__(self, commodities: Iterable[Commodity], issuer: str) -> None:
+        buckets = [(c.bucket, c) for c in commodities if c.bucket and c.bucket.issuer == issuer]
+        self._buckets = sorted(buckets, key=lambda pair: (_midpoint(pair[0]), pair[1].commodity))
+        self._known = [
+            (_midpoint(b), float(c.margin_interval)) for b, c in self._buckets if c.margin_interval
+        ]
+
+    def __bool__(self) -> bool:
+        """False until some bucket has a margin interval."""
+        return bool(self._known)
+
+    def place(self, days_to_maturity: int) -> tuple[Commodity, Bucket]:
+        """The bucket that holds it, or else the nearest."""
+
+        def distance(pair: tuple[Bucket, Commodity]) -> tuple[float, bool]:
+            start, end = pair[0].from_years * 365, pair[0].to_years * 365
+            return float(max(start - days_to_maturity, days_to_maturity - end, 0)), days_to_maturity <= start
+
+        bucket, commodity = min(self._buckets, key=distance)
+        return commodity, bucket
+
+    def margin_interval(self, commodity: Commodity, bucket: Bucket) -> float:
+        if commodity.margin_interval:
+            return float(commodity.margin_interval)
+        midpoints, intervals = zip(*self._known, strict=True)
+        return float(np.interp(_midpoint(bucket), midpoints, intervals))
+
+
+def _midpoint(bucket: Bucket) -> float:
+    return float(bucket.from_years + bucket.to_years) / 2

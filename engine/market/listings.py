@@ -1,0 +1,174 @@
+"""Keeps the book's series in step with the market. An instrument is listed from its first trade."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+
+from engine.book.book import Book
+from engine.book.commodity import CommodityBook
+from engine.book.layout import Rows
+from engine.market.market import Market
+from engine.market.specs import Specs
+from models.instruments import Bond, Future, Option
+from models.money import HOME_CURRENCY
+
+
+@dataclass(slots=True, eq=False)
+class Listing:
+    instrument: Future | Option | Bond
+    book: CommodityBook
+    row: int
+    """A bond's three series start here."""
+    size: float
+    currency: str
+    plain: bool
+    """A future or a listed option, unexpired and in Canadian dollars: a trade needs no further checks."""
+
+    @property
+    def span(self) -> range:
+        return range(self.row, self.row + (3 if isinstance(self.instrument, Bond) else 1))
+
+    @property
+    def priced_by(self) -> str:
+        return self.instrument.underlying if isinstance(self.instrument, Option) else self.instrument.symbol
+
+
+@dataclass(slots=True)
+class Chain:
+    """The listings that one symbol's price moves."""
+
+    book: CommodityBook
+    listings: dict[str, Listing] = field(default_factory=dict)
+    borrowers: dict[str, Listing] = field(default_factory=dict)
+    """The options among them that have no volatility of their own."""
+    _rows: Rows | None = None
+
+    @property
+    def rows(self) -> Rows:
+        if self._rows is None:
+            self._rows = np.array(
+                [row for listing in self.listings.values() for row in listing.span], np.int64
+            )
+        return self._rows
+
+    def add(self, listing: Listing, borrows: bool) -> None:
+        self.listings[listing.instrument.symbol] = listing
+        if borrows:
+            self.borrowers[listing.instrument.symbol] = listing
+        self._rows = None
+
+    def remove(self, symbol: str) -> None:
+        del self.listings[symbol]
+        self.borrowers.pop(symbol, None)
+        self._rows = None
+
+
+class Listings(dict[str, Listing]):
+    def __init__(self, market: Market, book: Book, specs: Specs) -> None:
+        self._market, self._book, self.specs = market, book, specs
+        self.chains: dict[str, Chain] = {}
+        self.by_row: dict[tuple[CommodityBook, int], Listing] = {}
+
+    def __missing__(self, symbol: str) -> Listing:
+        return self._list(symbol)
+
+    def _list(self, symbol: str, vacated: Listing | None = None) -> Listing:
+        instrument = cast(Future | Option | Bond, self._market.instrument(symbol))
+        commodity = self._market.commodity_of(instrument)
+        book = self._book.open(commodity, self._market.exchange_rate(commodity.currency))
+        specs = self.specs.of(instrument, book)
+        if vacated and vacated.book is book:
+            row = vacated.row
+            book.tables.specs[row : row + len(specs)] = list(specs)
+        else:
+            row = min(map(book.add_series, specs))
+        special = isinstance(instrument, Bond) or (isinstance(instrument, Option) and instrument.otc)
+        plain = not special and commodity.currency == HOME_CURRENCY and self._market.days_to(instrument) >= 0
+        listing = self[symbol] = Listing(instrument, book, row, specs[0].size, commodity.currency, plain)
+        self.by_row.update({(book, row): listing for row in listing.span})
+        borrows = isinstance(instrument, Option) and self._market.own_volatility(instrument) is None
+        self.chains.setdefault(listing.priced_by, Chain(book)).add(listing, borrows)
+        self._book.reprice(book, np.array(listing.span))
+        return listing
+
+    def _delist(self, symbol: str) -> Listing:
+        listing = self.pop(symbol)
+        for row in listing.span:
+            del self.by_row[listing.book, row]
+        chain = self.chains[listing.priced_by]
+        chain.remove(symbol)
+        if not chain.listings:
+            del self.chains[listing.priced_by]
+        return listing
+
+    @contextmanager
+    def amending(self, symbols: Iterable[str]) -> Iterator[None]:
+        """Takes these symbols' positions out of the book, and puts them back under the new reference data."""
+        vacated = {symbol: self._delist(symbol) for symbol in set(symbols) & self.keys()}
+        by_book: dict[CommodityBook, dict[int, Listing]] = {}
+        for listing in vacated.values():
+            by_book.setdefault(listing.book, {}).update(dict.fromkeys(listing.span, listing))
+        lifted = []
+        for book, listings in by_book.items():
+            for account, row, quantity in book.holders(listings):
+                self._book.trade(book, account, row, -quantity)
+                lifted.append((listings[row].instrument.symbol, row - listings[row].row, account, quantity))
+        yield
+        for symbol, aspect, account, quantity in lifted:
+            listing = self.get(symbol) or self._list(symbol, vacated[symbol])
+            self._book.trade(listing.book, account, listing.row + aspect, quantity)
+        self._book.calm = False
+
+    def in_commodity(self, name: str) -> list[str]:
+        book = self._book.commodities.get(name)
+        return [symbol for chain in self.chains.values() if chain.book is book for symbol in chain.listings]
+
+    def priced_by(self, symbol: str) -> list[str]:
+        return list(self.chains[symbol].listings) if symbol in self.chains else []
+
+    def on_tick(self, symbol: str, price: float) -> None:
+        if chain := self.chains.get(symbol):
+            self._book.revalue(chain.book, chain.rows, price)
+
+    def on_bond_price(self, symbol: str) -> None:
+        if listing := self.get(symbol):
+            specs = self.specs.of(listing.instrument, listing.book)
+            listing.book.tables.specs[listing.row : listing.row + len(specs)] = list(specs)
+            self._book.revalue(listing.book, self.chains[symbol].rows)
+
+    def on_option_price(self, option: Option) -> None:
+        if listing := self.get(option.symbol):
+            spec = listing.book.tables.specs[listing.row]
+            spec["mark"], spec["volatility"] = self.specs.mark(option), self._market.volatility(option)
+            if self._market.own_volatility(option) is not None:
+                self.chains[option.underlying].borrowers.pop(option.symbol, None)
+            self._book.revalue(listing.book, np.array([listing.row]))
+        self.on_smile(option.underlying, option.right)
+
+    def on_smile(self, underlying: str, right: str) -> None:
+        chain = self.chains.get(underlying)
+        if not chain or not chain.borrowers:
+            return
+        options = {x.row: cast(Option, x.instrument) for x in chain.borrowers.values()}
+        options = {row: option for row, option in options.items() if option.right == right}
+        if options:
+            rows, held = np.array(list(options)), chain.book.tables.specs["volatility"]
+            read = np.array(self._market.borrowed_volatilities(list(options.values())))
+            moved = rows[held[rows] != read]
+            held[rows] = read
+            self._book.revalue(chain.book, moved)
+
+    def on_curve(self) -> None:
+        for book in self._book.commodities.values():
+            specs = book.tables.specs
+            specs["rate"] = self._market.rates(specs["days_to_expiry"])
+            self._book.revalue(book, np.flatnonzero(specs["sign"]))
+
+    def on_exchange_rate(self, currency: str, rate: float) -> None:
+        for book in self._book.commodities.values():
+            if book.definition.currency == currency:
+                book.header["exchange_rate"] = rate
+                self._book.revalue(book, book.rows)

@@ -1,0 +1,105 @@
+"""Describes an instrument to the kernels, as one series or, for a bond, three."""
+
+import math
+
+from engine.book.commodity import CommodityBook
+from engine.book.layout import NONE, Spec
+from engine.market.market import Market
+from engine.pricing.bonds import modified_duration
+from engine.progress import Progress
+from models.instruments import Bond, Future, Option, Spot
+from models.money import DOLLAR
+from models.reference import Commodity
+from models.rules import Parameters
+
+# A bond's series. Risk follows the cash amount; variation margin follows the face, clean or dirty.
+AMOUNT, CASH_FACE, REPO_FACE = range(3)
+
+
+class Specs:
+    def __init__(
+        self, market: Market, parameters: Parameters, progress: Progress, banks_closed: bool
+    ) -> None:
+        self._market, self._parameters, self._progress = market, parameters, progress
+        self.banks_closed = banks_closed
+
+    def of(self, instrument: Future | Option | Bond, book: CommodityBook) -> tuple[Spec, ...]:
+        if isinstance(instrument, Bond):
+            return self._bond(instrument, book)
+        return (
+            self._option(instrument, book.definition)
+            if isinstance(instrument, Option)
+            else self._future(instrument, book),
+        )
+
+    def mark(self, option: Option) -> float:
+        """NaN where the model gives it."""
+        quote = self._market.quotes.get(option.symbol)
+        published = self._parameters.option_mark == "published" and not option.otc
+        return quote.price if quote and published and self._market.days_to(option) >= 0 else math.nan
+
+    def duration(self, bond: Bond) -> float:
+        _, bucket = self._market.buckets(bond.issuer).place(self._market.days_to(bond))
+        if bucket.to_years <= 1:
+            return 1.0
+        price, given = self._market.price(bond.symbol), self._market.quotes[bond.symbol].duration
+        if given is not None:
+            return given
+        return modified_duration(float(bond.coupon), bond.maturity, self._progress.business_date, price)
+
+    def _days(self, commodity: Commodity, otc: bool = False) -> int:
+        days = self._parameters.otc_liquidation_days if otc else commodity.liquidation_days
+        return days + (self.banks_closed and commodity.asset_class in ("equity", "index"))
+
+    def _future(self, future: Future, book: CommodityBook) -> Spec:
+        commodity, size = book.definition, float(future.contract_size)
+        return Spec(
+            spot=self._market.price(future.symbol),
+            size=size,
+            contracts=size / float(commodity.contract_size),
+            margin_interval=float(future.margin_interval),
+            days=self._days(commodity),
+            cash_factor=-size,
+            tier=NONE if commodity.asset_class == "equity" else book.tier(f"{future.expiry:%Y-%m}"),
+        )
+
+    def _option(self, option: Option, commodity: Commodity) -> Spec:
+        underlying, size = self._market.underlying(option), float(option.contract_size)
+        spot = underlying if isinstance(underlying, Spot) else None
+        delivered = option.otc and option.settlement == "physical"
+        days = max(self._market.days_to(option), 0)
+        return Spec(
+            spot=self._market.price(underlying.symbol),
+            size=size,
+            contracts=size / float(commodity.contract_size),
+            margin_interval=float(underlying.margin_interval),
+            days=self._days(commodity, option.otc),
+            liquidity=float(spot.liquidity_interval) if spot and delivered else 0.0,
+            variation_factor=-size,
+            mark=self.mark(option),
+            sign=1.0 if option.right == "call" else -1.0,
+            american=option.style == "american",
+            on_future=spot is None,
+            strike=float(option.strike),
+            days_to_expiry=days,
+            rate=self._market.rate(days),
+            dividend_yield=float(spot.dividend_yield) if spot else 0.0,
+            volatility=self._market.volatility(option),
+        )
+
+    def _bond(self, bond: Bond, book: CommodityBook) -> tuple[Spec, ...]:
+        buckets, clean = self._market.buckets(bond.issuer), self._market.price(bond.symbol)
+        commodity, bucket = buckets.place(self._market.days_to(bond))
+        interval, days, tier = (
+            buckets.margin_interval(commodity, bucket),
+            self._days(commodity),
+            book.tier(bond.symbol),
+        )
+        face = Spec(
+            clean, 0.0, 1 / float(commodity.contract_size), interval, days, variation_factor=-0.01, tier=tier
+        )
+        return (
+            Spec(clean, self.duration(bond) / 100 / DOLLAR, 0.0, interval, days, tier=tier),
+            face,
+            face._replace(spot=clean + self._market.accrued(bond)),
+        )

@@ -1,0 +1,1 @@
+"""What each member holds and owes, and the calls made on it."""

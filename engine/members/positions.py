@@ -1,0 +1,47 @@
+"""Futures and options held, and building the whole book from the stored facts."""
+
+from collections.abc import Iterator
+
+from engine.house import House
+from engine.members import legs, standing
+from engine.members.member import Member
+from engine.state import split
+from models.money import DOLLAR
+
+
+def worth(quantity: int, size: float, price: float) -> int:
+    """Rounded as the kernels round a mark, so that a future at its trade price owes exactly nothing."""
+    return round(quantity * (size * price * DOLLAR))
+
+
+def held(member: Member) -> Iterator[tuple[str, str, int]]:
+    """As (account, symbol, quantity). The positions may change meanwhile."""
+    for name, quantity in list(member.positions.items()):
+        account, symbol = split(name, 2)
+        yield account, symbol, quantity
+
+
+def change(house: House, member: Member, account_name: str, symbol: str, quantity: int) -> None:
+    account, listing = house.account(member, account_name), house.listings[symbol]
+    name = account.prefix + symbol
+    member.positions.put_amount(name, member.positions.get(name, 0) + quantity)
+    house.book.trade(listing.book, account.index, listing.row, quantity)
+
+
+def rebuild(house: House) -> None:
+    """At a restart, at the roll, and when a rule changes how every series is valued."""
+    house.empty_book()
+    house.failing.clear()
+    for member in house.members.values():
+        for account, symbol, quantity in held(member):
+            listing = house.listings[symbol]
+            house.book.trade(listing.book, house.account(member, account).index, listing.row, quantity)
+        for trade_id in member.bond_trades:
+            legs.post_trade(house, member, trade_id, 1)
+        for premium in member.premiums.values():
+            member.premium_totals[premium.currency] = (
+                member.premium_totals.get(premium.currency, 0) + premium.amount
+            )
+        for symbol in member.fails:
+            house.failing.setdefault(symbol, set()).add(member.name)
+        standing.revalue_member(house, member)

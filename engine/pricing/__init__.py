@@ -1,0 +1,1 @@
+"""What one option or one bond is worth."""

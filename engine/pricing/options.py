@@ -1,0 +1,176 @@
+"""Black-Scholes-Merton, with Barone-Adesi and Whaley's (1987) premium for early exercise.
+
+`carry` is the rate less the dividend yield, or 0 on a future (Black-76). All that does not depend on the
+spot is solved once, into `Terms`; a tick then costs one `value` for each scenario.
+"""
+
+import math
+from typing import NamedTuple
+
+from engine.jit import inline, kernel, routine
+from engine.pricing.elementary import exp, log, normal_cdf, normal_pdf
+
+LOWEST_IMPLIED = 0.001
+HIGHEST_IMPLIED = 5.0
+
+_NEVER = 1e9  # a log moneyness that no spot reaches
+
+
+class Terms(NamedTuple):
+    sign: float
+    """+1 for a call, −1 for a put."""
+    strike: float
+    deviation: float
+    """σ√T."""
+    drift: float
+    """(carry + σ²/2) · T."""
+    spot_discount: float
+    strike_discount: float
+    american: float
+    """1 or 0."""
+    boundary: float
+    """log(critical price / strike). Past it the option is exercised."""
+    premium: float
+    """For early exercise, at the critical price."""
+    power: float
+
+
+@inline
+def value(terms: Terms, spot: float) -> float:
+    """Free of branches, so that eight scenarios run as one vector."""
+    sign = terms.sign
+    intrinsic = max(sign * (spot - terms.strike), 0.0)
+    moneyness = log(max(spot, 1e-100) / terms.strike)
+    d1 = (moneyness + terms.drift) / terms.deviation
+    european = sign * (
+        spot * terms.spot_discount * normal_cdf(sign * d1)
+        - terms.strike * terms.strike_discount * normal_cdf(sign * (d1 - terms.deviation))
+    )
+    beyond = moneyness - terms.boundary
+    early = terms.premium * exp(terms.power * beyond)
+    held = max(european + (early if sign * beyond < 0 else 0.0), terms.american * intrinsic)
+    exercised = max(intrinsic, european)
+    return intrinsic if spot <= 0 else held if sign * beyond < 0 else exercised
+
+
+@routine
+def solve(
+    sign: float, american: bool, strike: float, years: float, rate: float, carry: float, volatility: float
+) -> Terms:
+    variance = volatility * volatility * years
+    deviation = max(math.sqrt(variance), 1e-30)
+    drift = carry * years + variance / 2
+    spot_discount, strike_discount = exp((carry - rate) * years), exp(-rate * years)
+    boundary, premium, power = sign * _NEVER, 0.0, 0.0
+
+    # Exercising early earns dividends on a call and interest on a put. Without them there is no premium.
+    if american and deviation > 1e-8 and (rate - carry if sign > 0 else rate) > 0:
+        interest = rate * years
+        annuity = interest / (1 - strike_discount) if abs(interest) > 1e-6 else 1 + interest / 2
+        power = _root(sign, carry * years / variance, annuity / variance)
+        perpetual = 1 / (1 - 1 / _root(sign, carry * years / variance, interest / variance))
+        seed = 1 + (perpetual - 1) * (1 - exp((carry * years + 2 * sign * deviation) / (1 - perpetual)))
+        critical, premium = _critical(sign, seed, power, deviation, drift, spot_discount, strike_discount)
+        boundary = log(critical)
+    return Terms(
+        sign,
+        strike,
+        deviation,
+        drift,
+        spot_discount,
+        strike_discount,
+        1.0 if american else 0.0,
+        boundary,
+        premium * strike,
+        power,
+    )
+
+
+@inline
+def _root(sign: float, carry_ratio: float, rate_ratio: float) -> float:
+    """Of the paper's quadratic: q2 for a call, q1 for a put."""
+    middle = 0.5 - carry_ratio
+    return middle + sign * math.sqrt(max(middle * middle + 2 * rate_ratio, 0.0))
+
+
+@inline
+def _critical(
+    sign: float,
+    seed: float,
+    power: float,
+    deviation: float,
+    drift: float,
+    spot_discount: float,
+    strike_discount: float,
+) -> tuple[float, float]:
+    """The critical price and the premium there, for a strike of 1.
+
+    The paper's Newton iteration and tolerance, kept inside a bracket so that it ends for any input.
+    """
+    held, exercised = 1.0, 1e12 if sign > 0 else 1e-12
+    spot, premium = seed, 0.0
+    for _ in range(200):
+        if not min(held, exercised) < spot < max(held, exercised):
+            spot = math.sqrt(held * exercised)
+        d1 = (log(spot) + drift) / deviation
+        delta = spot_discount * normal_cdf(sign * d1)
+        european = sign * (spot * delta - strike_discount * normal_cdf(sign * (d1 - deviation)))
+        premium = sign * (1 - delta) * spot / power
+        gap = sign * (spot - 1) - european - premium
+        if abs(gap) <= 1e-6:
+            return spot, max(premium, 0.0)
+        held, exercised = (spot, exercised) if gap < 0 else (held, spot)
+        spot -= gap / (
+            sign * (1 - delta) * (1 - 1 / power) + spot_discount * normal_pdf(d1) / deviation / power
+        )
+    return 1e12 if sign > 0 else 1e-12, 0.0
+
+
+@kernel
+def option_value(
+    is_call: bool,
+    american: bool,
+    spot: float,
+    strike: float,
+    years: float,
+    rate: float,
+    carry: float,
+    volatility: float,
+) -> float:
+    sign = 1.0 if is_call else -1.0
+    terms = solve(sign, american, float(strike), float(years), float(rate), float(carry), float(volatility))
+    return value(terms, float(spot))
+
+
+@kernel
+def implied_volatility(
+    is_call: bool,
+    american: bool,
+    spot: float,
+    strike: float,
+    years: float,
+    rate: float,
+    carry: float,
+    price: float,
+) -> float:
+    """By Ridders' method. NaN if no volatility in the allowed range gives the price, or if many do."""
+    low, high = LOWEST_IMPLIED, HIGHEST_IMPLIED
+    below = option_value(is_call, american, spot, strike, years, rate, carry, low) - price
+    above = option_value(is_call, american, spot, strike, years, rate, carry, high) - price
+    if not below + 1e-12 < 0 <= above:
+        return math.nan
+    guess = high
+    for step in range(120):
+        if step % 2 == 0:
+            guess, spread = (low + high) / 2, (high - low) / 2
+            product = below * above
+        gap = option_value(is_call, american, spot, strike, years, rate, carry, guess) - price
+        if abs(gap) <= 1e-13 * price or high - low < 1e-13:
+            break
+        if gap < 0:
+            low, below = guess, gap
+        else:
+            high, above = guess, gap
+        if step % 2 == 0:
+            guess -= spread * gap / math.sqrt(gap * gap - product)
+    return guess
