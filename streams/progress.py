@@ -57,6 +57,8 @@ def published_sequence(settings: Settings) -> int:
 def wait_until_settled(settings: Settings, timeout: float = 60) -> None:
     """Until all the input that is in Kafka now is applied, and its calls and statements are published."""
     deadline = time.monotonic() + timeout
+    # `serve` may still be making its topics.
+    Offsets(settings, [*INPUT_TOPICS, "positions", "layout"]).await_leaders(timeout)
     offsets = Offsets(settings, INPUT_TOPICS)
     places = offsets.places()
     starts, ends = offsets.starts(places), offsets.ends(places)

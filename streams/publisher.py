@@ -9,7 +9,8 @@ from typing import Self
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from streams.errors import Unavailable
-from streams.kafka.topics import Topics, describe
+from streams.kafka.errors import describe, trying_to
+from streams.kafka.topics import Topics
 from streams.settings import PATIENCE, Settings
 
 # Under a broker's default limit. The sequencer rejects a record long before this size.
@@ -30,7 +31,8 @@ class Publisher:
             "on_delivery": self._failed,
         }
         self._producer = Producer(settings.producer_config() | config)
-        self._producer.list_topics(self.topic, PATIENCE)
+        with trying_to(f"send to {self.topic}"):
+            self._producer.list_topics(self.topic, PATIENCE)
 
     def send(self, body: bytes) -> None:
         """A record too large for Kafka is cut; it is still too large for the stream, which rejects it."""

@@ -12,7 +12,8 @@ from engine.book.book import is_compiled
 from engine.engine import Engine
 from streams.errors import Halt, Unavailable
 from streams.journal.errors import JournalError
-from streams.kafka.topics import Topics, describe
+from streams.kafka.errors import describe
+from streams.kafka.topics import Topics
 from streams.kafka.transactions import write_now
 from streams.options import ServeOptions
 from streams.positions import Positions, WantedShards

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any, NamedTuple
 
+import hiredis
 import msgspec
 import redis
 from redis.backoff import NoBackoff
@@ -24,6 +25,8 @@ from streams.settings import Settings
 PEEK_TIMEOUT = 0.5
 CHANGES_TIMEOUT = 3
 WHOLE_TIMEOUT = 60
+
+Command = tuple[str | bytes, ...]
 
 
 class OutOfStep(StreamError):
@@ -93,11 +96,14 @@ class Store:
                     break
         if (position := self._parse(self._expected)) is None:
             return None
-        state = {
-            name.decode(errors="replace"): {key.decode(errors="replace"): table[key] for key in table}
-            for name, table in zip(names, tables, strict=True)
-            if table
-        }
+        state: State = {}
+        try:
+            for name, table in zip(names, tables, strict=True):
+                if table:
+                    state[name.decode()] = dict(zip(map(bytes.decode, table), table.values(), strict=True))
+                    table.clear()  # so that two copies of the whole are never held
+        except UnicodeDecodeError:
+            return None
         return Stored(position, state)
 
     def write(self, position: ShardPosition, changes: Changes, whole: bool = False) -> None:
@@ -107,20 +113,7 @@ class Store:
             step.watch(self._position)
             self._check(step.get(self._position))
             dropped = [name.decode() for name in step.smembers(self._tables)] if whole else changes.dropped
-            step.multi()
-            if dropped:
-                step.unlink(*(self._prefix + name for name in dropped))
-                step.srem(self._tables, *dropped)
-            for name, fields in changes.removed.items():
-                if fields:
-                    step.hdel(self._prefix + name, *fields)
-            for name, table in changes.written.items():
-                if table:
-                    step.execute_command("HSET", self._prefix + name, *chain.from_iterable(table.items()))
-            if changes.written:
-                step.sadd(self._tables, *changes.written)
-            step.set(self._position, encoded)
-            step.execute()
+            _transact(step.connection, [*self._commands(dropped, changes), ("SET", self._position, encoded)])
         self._expected = encoded
 
     def clear(self) -> None:
@@ -132,6 +125,17 @@ class Store:
     def close(self) -> None:
         for client in self._clients.values():
             client.close()
+
+    def _commands(self, dropped: list[str], changes: Changes) -> Iterator[Command]:
+        if dropped:
+            yield "UNLINK", *(self._prefix + name for name in dropped)
+            yield "SREM", self._tables, *dropped
+        for name, fields in changes.removed.items():
+            yield "HDEL", self._prefix + name, *fields
+        for name, table in changes.written.items():
+            yield "HSET", self._prefix + name, *chain.from_iterable(table.items())
+        if changes.written:
+            yield "SADD", self._tables, *changes.written
 
     def _check(self, found: bytes | None) -> None:
         if found != self._expected:
@@ -150,6 +154,21 @@ class Store:
         try:
             yield self._clients[timeout]
         except redis.RedisError as error:
-            # A failed pipeline's message quotes its whole command.
-            reason = self._settings.redact(error).rpartition("caused error: ")[2][:300]
+            reason = self._settings.redact(error)
             raise Unavailable(f"Redis at {self._settings.redis_address} failed: {reason}") from None
+
+
+def _transact(connection: redis.Connection, commands: list[Command]) -> None:
+    """A pipeline would handle each argument in Python, which costs several times as much."""
+    commands = [("MULTI",), *commands, ("EXEC",)]
+    try:
+        connection.send_packed_command([b"".join(map(hiredis.pack_command, commands))])
+        *_, results = [connection.read_response() for _ in commands]
+    except BaseException:
+        connection.disconnect()  # or the replies still due would answer later commands
+        raise
+    if results is None:
+        raise OutOfStep("another process wrote to Redis at the same moment")
+    for result in results:
+        if isinstance(result, redis.RedisError):
+            raise result

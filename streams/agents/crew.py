@@ -14,8 +14,8 @@ from streams.agents.margin import MarginAgent
 from streams.agents.role import Role
 from streams.agents.sequencer import Sequencer
 from streams.errors import Halt, StreamError
+from streams.kafka.errors import describe
 from streams.kafka.membership import Membership
-from streams.kafka.topics import describe
 from streams.monitoring.metrics import Metrics
 from streams.options import ServeOptions
 from streams.positions import Layout, Positions

@@ -5,6 +5,7 @@ supervisor would restart the agent on the same memory, so no exception is allowe
 """
 
 import asyncio
+import gc
 import logging
 from collections.abc import AsyncIterable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,7 @@ from confluent_kafka import KafkaException
 
 from streams.agents.role import NotNow, Role, Work
 from streams.errors import Halt, StreamError
-from streams.kafka.topics import describe
+from streams.kafka.errors import describe
 from streams.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -49,7 +50,7 @@ class Holder:
         """Recovered, and working."""
         self._make_role, self._may_start, self._metrics = make_role, may_start, metrics
         self._released = asyncio.Event()
-        self._backoff = FIRST_BACKOFF
+        self._backoff, self._ran = FIRST_BACKOFF, False
         # Kafka's and Redis's clients block. One thread prepares while the other commits.
         self._threads = ThreadPoolExecutor(2, name)
         self._channel = app.channel(maxsize=1)
@@ -75,13 +76,16 @@ class Holder:
 
     async def _try_term(self) -> float:
         """How long to wait before the next."""
-        role = self._make_role()
+        if self._ran:
+            gc.collect()  # the last term's engine is full of cycles, and the next will be as large
+        role, self._ran = self._make_role(), False
         try:
             self._metrics.active.labels(self.name).set(0)
             await self._in_thread(role.recover)
-            self.running = True
+            self.running = self._ran = True
             self._metrics.active.labels(self.name).set(1)
             await self._work(role)
+            await self._in_thread(role.finish)
         except NotNow as reason:
             log.debug("%s waits: %s", self.name, reason)
         except Halt:
@@ -119,6 +123,9 @@ class Holder:
                 self._backoff = FIRST_BACKOFF
 
     def _failed(self, error: Exception) -> float:
+        if self._released.is_set() and isinstance(error, KafkaException):
+            log.info("%s leaves its last work to its successor: %s", self.name, describe(error))
+            return 0
         self._metrics.failures.labels(self.name).inc()
         foreseen = isinstance(error, KafkaException | StreamError)
         message = "%s failed, and will recover if it is still this process's: %s"

@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing, suppress
 from typing import NamedTuple
 
 from engine.engine import ENGINE_VERSION
-from engine.state import Changes
 from models.journal import Shard
 from models.messages import OUTPUT_TOPICS, Message, encode
+from streams.agents.mirror import Mirror, Update
 from streams.agents.role import POLL_SECONDS, NotNow
 from streams.errors import Unavailable
 from streams.journal.batches import Batch
@@ -20,23 +20,19 @@ from streams.monitoring.metrics import Metrics
 from streams.positions import Positions, ShardPosition
 from streams.recovery import recover
 from streams.settings import Settings
-from streams.store import OutOfStep, Store
+from streams.store import Store
 
 log = logging.getLogger(__name__)
 
-# All in seconds.
-CHECKPOINT_AFTER = 0.25  # of work on a backlog, or of entries that produce no message
-CHECK_REDIS_AFTER = 2  # with nothing to write, or since it last failed
+CHECKPOINT_SECONDS = 0.25  # of work on a backlog, or of entries that produce no message
 
 
 class Checkpoint(NamedTuple):
     position: ShardPosition
     messages: list[Message]
     records: list[Record]
-    """Empty when this is only a check on Redis."""
-    changes: Changes
-    whole: bool
-    """The changes are the whole state, because Redis is out of step."""
+    """Empty if only Redis has anything to be told."""
+    update: Update | None
     backlog: bool
 
 
@@ -48,17 +44,17 @@ class MarginAgent:
         self._calendar = CalendarWatch(metrics)
         self._snapshots: list[Record] = []
         self._handed_over = False
-        self._checkpointed = self._redis_tried = self._gauged = 0.0
+        self._checkpointed = self._gauged = 0.0
 
     def recover(self) -> None:
         settings, keep, started = self._settings, self._resources.enter_context, time.monotonic()
         topics = {*OUTPUT_TOPICS.values(), "positions"}
         self._transactions = keep(closing(Transactions(settings, self._name, topics)))
-        self._store = keep(closing(Store(settings, self._index)))
+        store = keep(closing(Store(settings, self._index)))
         with closing(Positions(settings, exact=True)) as positions:
             self._position = published = self._starting_point(positions)
-        self._engine, source, replayed = recover(settings, self._store, published)
-        self._redis_in_step = source == "redis"
+        self._engine, source, replayed = recover(settings, store, published)
+        self._mirror = Mirror(store, self._engine, in_step=source == "redis")
         self._journal = keep(
             JournalReader(
                 settings.client_config(), settings.topic("journal"), published.offset, published.link
@@ -73,26 +69,23 @@ class MarginAgent:
             raise NotNow("it has reached a barrier")
         backlog = self._apply_journal()
         self._report()
-        waited = time.monotonic() - self._checkpointed
-        moved = self._journal.link != self._position.link or not self._position.digest
-        if self._engine.messages or self._snapshots or (moved and waited >= CHECKPOINT_AFTER):
-            return self._checkpoint(moved=True, backlog=backlog)
-        return self._checkpoint(moved, backlog) if waited >= CHECK_REDIS_AFTER else None
+        moved = self._journal.link != self._position.link
+        waited = time.monotonic() - self._checkpointed >= CHECKPOINT_SECONDS
+        update = self._mirror.update_if_due()
+        urgent = self._engine.messages or self._snapshots or not self._position.digest
+        return self._checkpoint(update, backlog) if urgent or update or (moved and waited) else None
 
     def commit(self, work: Checkpoint) -> None:
         """Kafka first: the messages and the position, in one transaction. Redis only ever follows."""
         if work.records:
             self._transactions.commit(work.records)
             self._metrics.published(self._name, work.position.link.sequence, work.messages)
-        if self._redis_in_step or work.whole:
-            try:
-                self._store.write(work.position, work.changes, work.whole)
-            except (OutOfStep, Unavailable) as error:
-                log.warning("%s goes on without Redis until it can rewrite it: %s", self._name, error)
-                self._redis_in_step = False
-            else:
-                self._redis_in_step = True
+        if work.update:
+            self._mirror.write(work.position, work.update)
         self._transactions.rest()
+
+    def finish(self) -> None:
+        self.commit(self._checkpoint(self._mirror.update(), backlog=False))
 
     def close(self) -> None:
         self._metrics.forget(self._name)
@@ -101,7 +94,8 @@ class MarginAgent:
     def _starting_point(self, positions: Positions) -> ShardPosition:
         """Across a barrier, every old shard finishes before any new one starts."""
         index, layout = self._index, positions.layout()
-        if layout is None:
+        # With the sequencer's position gone, ours is too, and starting afresh would publish everything again.
+        if layout is None or positions.sequencer() is None:
             raise NotNow("the sequencer has not started")
         old = positions.shards(layout.previous) if layout.previous else []
         if index < len(old) and old[index].link.sequence < layout.since:
@@ -121,7 +115,7 @@ class MarginAgent:
     def _apply_journal(self) -> bool:
         """True if it stopped for a checkpoint with more still to read."""
         batches = self._journal.poll(POLL_SECONDS, most=1)
-        deadline = time.monotonic() + CHECKPOINT_AFTER
+        deadline = time.monotonic() + CHECKPOINT_SECONDS
         while True:
             for batch in batches:
                 self._apply(batch)
@@ -142,36 +136,24 @@ class MarginAgent:
             snapshot = Snapshot(shard, batch.link, batch.offset, ENGINE_VERSION, digest, engine.state())
             self._snapshots += [Record("snapshots", part) for part in to_records(snapshot)]
 
-    def _checkpoint(self, moved: bool, backlog: bool) -> Checkpoint:
-        engine, journal = self._engine, self._journal
-        messages, changes, records = engine.drain(), engine.changes(), []
-        if whole := self._can_rewrite_redis():
-            changes = Changes(written=engine.state())
-        # A rewrite follows a commit even with nothing new, so that a fenced agent cannot make one.
-        if moved or whole:
-            shard, digest = self._position.shard, engine.digest()
-            self._position = ShardPosition(shard, journal.link, journal.offset, ENGINE_VERSION, digest)
+    def _checkpoint(self, update: Update | None, backlog: bool) -> Checkpoint:
+        engine, journal, last = self._engine, self._journal, self._position
+        messages, records, whole = engine.drain(), [], update is not None and update.whole
+        self._position = ShardPosition(
+            last.shard, journal.link, journal.offset, ENGINE_VERSION, engine.digest()
+        )
+        # A rewrite of Redis follows a commit even with nothing new, so that a fenced agent cannot make one.
+        if self._position != last or whole:
             records = [*map(_record, messages), *self._snapshots, self._position.record()]
         self._snapshots, self._checkpointed = [], time.monotonic()
-        return Checkpoint(self._position, messages, records, changes, whole, backlog and not whole)
-
-    def _can_rewrite_redis(self) -> bool:
-        if self._redis_in_step or time.monotonic() - self._redis_tried < CHECK_REDIS_AFTER:
-            return False
-        try:
-            self._store.peek()
-        except Unavailable:
-            return False
-        finally:
-            self._redis_tried = time.monotonic()
-        return True
+        return Checkpoint(self._position, messages, records, update, backlog and not whole)
 
     def _report(self) -> None:
         if time.monotonic() - self._gauged < 1:
             return
         self._gauged, metrics, name = time.monotonic(), self._metrics, self._name
         metrics.parked.labels(name).set(len(self._engine.parked()))
-        metrics.redis_in_step.labels(name).set(self._redis_in_step)
+        metrics.redis_in_step.labels(name).set(self._mirror.in_step)
         if (lag := self._journal.lag) is not None:
             metrics.journal_lag.labels(name).set(lag)
         if self._index == 0:

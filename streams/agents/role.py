@@ -26,6 +26,9 @@ class Role(Protocol[W]):
     def commit(self, work: W) -> None:
         """Called in order, on another thread than `prepare` and perhaps at the same time."""
 
+    def finish(self) -> None:
+        """The role is being given up, with all its work committed: writes whatever it had put off."""
+
     def close(self) -> None:
         """Also after a `recover` that failed."""
 

@@ -57,10 +57,9 @@ class Sequencer:
         options.check_clock(position)
         self._stamper = Stamper(position.link.sequence, position.link.clock)
         self._inputs = keep(closing(Inputs(settings, position.offsets, options.skip_lost_input)))
-        if layout is None:
-            layout = Layout(wanted or 1)
-            self._transactions.commit([layout.record()])
-        self._layout = layout
+        self._layout = layout or Layout(wanted or 1)
+        if layout is None or position.link == GENESIS:
+            self._transactions.commit([self._layout.record(), position.record()])
         log.info("the sequencer continues after entry %d", position.link.sequence)
 
     def prepare(self) -> Append | None:
@@ -82,6 +81,9 @@ class Sequencer:
         self._transactions.commit(work.records)
         self._metrics.events.inc(work.events)
         self._transactions.rest()
+
+    def finish(self) -> None:
+        """It puts nothing off."""
 
     def close(self) -> None:
         self._metrics.forget("sequencer")

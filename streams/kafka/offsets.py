@@ -1,11 +1,14 @@
 """Where the partitions of some topics begin and end."""
 
+import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
+from streams.errors import Unavailable
+from streams.kafka.errors import trying_to
 from streams.settings import PATIENCE, Settings
 
 
@@ -25,11 +28,24 @@ class Offsets:
     def places(self) -> list[Place]:
         places = []
         for topic in self._topics:
-            found = self._admin.list_topics(topic, PATIENCE).topics[topic]
-            if found.error is not None:
-                raise KafkaException(found.error)
+            with trying_to(f"find the topic {topic}"):
+                found = self._admin.list_topics(topic, PATIENCE).topics[topic]
+                if found.error is not None:
+                    raise KafkaException(found.error)
             places += [Place(topic, partition) for partition in sorted(found.partitions)]
         return places
+
+    def await_leaders(self, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        while True:
+            try:
+                self.ends(self.places())
+            except Unavailable:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+            else:
+                return
 
     def starts(self, places: Iterable[Place]) -> dict[Place, int]:
         return self._ask(places, OffsetSpec.earliest())
@@ -44,4 +60,5 @@ class Offsets:
             isolation_level=IsolationLevel.READ_COMMITTED,
             request_timeout=PATIENCE,
         )
-        return {Place(key.topic, key.partition): answer.result().offset for key, answer in answers.items()}
+        with trying_to("get offsets from Kafka"):
+            return {Place(at.topic, at.partition): answer.result().offset for at, answer in answers.items()}

@@ -10,6 +10,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from models.events import INPUT_TOPICS
 from streams.errors import Halt, Unavailable
+from streams.kafka.errors import describe
 from streams.kafka.offsets import Offsets
 from streams.settings import PATIENCE, Settings
 
@@ -72,7 +73,8 @@ class Topics:
                 if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise Halt(f"cannot create the topic {topic}: {describe(error)}")
         if missing:
-            self._await_leaders(missing)
+            # A new topic shows in the metadata a moment before its leader will answer for it.
+            Offsets(self._settings, missing).await_leaders(PATIENCE)
 
     def verify(self, wall_clock: bool) -> None:
         """Refuses topics that would lose what recovery needs, or let a sender set the clock."""
@@ -109,22 +111,3 @@ class Topics:
         config = TOPICS[name] | ({"min.insync.replicas": "2"} if replicas == 3 else {})
         partitions = ROLE_PARTITIONS if name == "roles" else 1
         return NewTopic(self._settings.topic(name), partitions, replicas, config=config)
-
-    def _await_leaders(self, names: list[str]) -> None:
-        """A new topic shows in the metadata a moment before its leader will answer for it."""
-        offsets, deadline = Offsets(self._settings, names), time.monotonic() + PATIENCE
-        while True:
-            try:
-                offsets.ends(offsets.places())
-            except KafkaException as error:
-                if time.monotonic() > deadline:
-                    raise Unavailable(f"the new topics cannot be used: {describe(error)}") from None
-                time.sleep(0.05)
-            else:
-                return
-
-
-def describe(error: BaseException) -> str:
-    """A KafkaException prints as the repr of its error; this is the sentence inside."""
-    cause = error.args[0] if error.args else None
-    return cause.str() if isinstance(cause, KafkaError) else str(error)

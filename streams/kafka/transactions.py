@@ -7,7 +7,7 @@ from typing import NamedTuple
 from confluent_kafka import KafkaError, KafkaException, Producer
 
 from streams.errors import Halt
-from streams.kafka.topics import describe
+from streams.kafka.errors import describe
 from streams.settings import PATIENCE, Settings
 
 ANY_PARTITION = -1

@@ -13,7 +13,7 @@ from streams.house import House
 from streams.kafka.transactions import write_now
 from streams.positions import Positions
 from streams.store import Store
-from tests.streams.system import System, eventually
+from tests.streams.system import System, eventually, figures
 
 
 def recoveries(caplog):
@@ -64,7 +64,7 @@ def test_calls_go_on_while_redis_is_away_and_it_is_rewritten_after(system, two_d
             redis.stop()
             system.apply(two_days[half:])
             with House(system.settings) as house:
-                assert house.engine.statements() == system.unbroken_run().statements()
+                assert figures(house.engine) == figures(system.unbroken_run())
             redis.start()
             system.assert_as_an_unbroken_run()
 
@@ -134,4 +134,4 @@ def test_the_house_follows_the_live_system(system, two_days):
             whole = system.unbroken_run()
             eventually(lambda: seen.extend(house.advance()) or house.engine.sequence == whole.sequence)
     assert seen == [message for message in whole.messages if message.sequence > opened]
-    assert house.engine.statements() == whole.statements()
+    assert figures(house.engine) == figures(whole)

@@ -11,7 +11,7 @@ from models.messages import Call
 from streams.embedded import free_port
 from streams.house import House
 from streams.progress import read_progress
-from tests.streams.system import PATIENCE, eventually, page
+from tests.streams.system import PATIENCE, eventually, figures, page
 
 
 def terms(call):
@@ -41,7 +41,7 @@ def test_any_number_of_shards_gives_the_same_calls(system, two_days, calls_witho
     assert len(read_progress(system.settings).shards) == shards
     assert served_calls(system) == calls_without_servers
     with House(system.settings) as house:
-        assert house.engine.statements() == system.unbroken_run().statements()
+        assert figures(house.engine) == figures(system.unbroken_run())
 
 
 def test_the_shard_count_changes_with_no_call_lost_or_repeated(system, two_days, calls_without_servers):

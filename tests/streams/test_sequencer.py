@@ -156,7 +156,7 @@ def test_a_journal_is_not_continued_on_the_other_clock_or_without_its_positions(
     finish(system.admin.delete_topics([topic]))
     eventually(lambda: topic not in system.admin.list_topics(timeout=PATIENCE).topics)
     with pytest.raises(Halt, match="was replaced or altered"), system.serving(clock="wall"):
-        eventually(lambda: False, timeout=10)
+        pass
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def serve(
     )
     configure_logs(settings, as_json=log_format is LogFormat.json)
     # Records come by the ten thousand and form no cycles; by default every 700 would start a collection.
-    gc.set_threshold(100_000)
+    gc.set_threshold(20_000)
     Service(settings, options).run()
 
 
