@@ -7,9 +7,9 @@ from itertools import takewhile
 from typing import Literal
 
 import msgspec
-from engine.engine import Engine
 from msgspec.structs import replace
 
+from engine.engine import Engine
 from marginstream.audit.rewind import Advance, before, pass_time, rewind
 from marginstream.files.errors import FileError
 from marginstream.files.records import Record

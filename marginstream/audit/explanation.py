@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Self
 
-from engine.engine import Engine
 from pydantic import ValidationError
 
+from engine.engine import Engine
 from marginstream.audit.rewind import Advance, pass_time, rewind, up_to
 from models.derivation import Derivation
 from models.journal import Entry
@@ -31,7 +31,7 @@ class Explanation(Frozen):
     before: Statement | None = None
     """Just before the cause was applied."""
     derivation: Derivation
-    """Just after the call was made, or at the time asked for."""
+    """At the time asked for, or as the call was made: with its charge, and not yet its amount outstanding."""
     parameters: Parameters
     profile: Profile
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import islice
 
 from engine.engine import Engine
-
 from marginstream.files.records import Record
 from marginstream.loading import entries
 from models.messages import Call, CashDue, encode

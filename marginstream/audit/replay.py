@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from hashlib import sha256
 from typing import NamedTuple
 
-from engine.engine import ENGINE_VERSION, Engine
+import msgspec
 
+from engine.engine import ENGINE_VERSION, Engine
 from marginstream.audit.published import Difference, Differs, Published
 from marginstream.audit.rewind import Advance, before, pass_time, restore, rewind, up_to
 from models.journal import Shard
@@ -58,7 +60,12 @@ def replay(
 
 class _Fingerprint(NamedTuple):
     shard: Shard
-    digest: str
+    digest: bytes
+
+
+def _hash_of(engine: Engine) -> bytes:
+    """Of every fact that it holds; `Engine.digest` covers only the figures."""
+    return sha256(msgspec.msgpack.encode(engine.state(), order="sorted")).digest()
 
 
 class _Check:
@@ -115,14 +122,14 @@ class _Check:
             if stored.link.sequence > self._start:
                 snapshot = stored.open()
                 if snapshot.engine_version == ENGINE_VERSION:
-                    digest = restore([snapshot], snapshot.shard).digest()
+                    digest = _hash_of(restore([snapshot], snapshot.shard))
                     found[snapshot.link].append(_Fingerprint(snapshot.shard, digest))
         return found
 
     def _compare_state(self, engine: Engine, fingerprint: _Fingerprint) -> None:
         shard = fingerprint.shard
         ours = engine if shard.count == 1 else Engine.restore(engine.state(), shard)
-        if ours.digest() != fingerprint.digest:
+        if _hash_of(ours) != fingerprint.digest:
             words = f"the snapshot of shard {shard.index} is not the state that the journal leads to"
             raise Differs(engine.sequence, words)
         self._snapshots += 1

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 
 from engine.engine import Engine
 from engine.state import StateError, merge
-
 from models.journal import Entry, Shard
 from streams.journal.batches import Batch, Link
 from streams.journal.errors import JournalError

@@ -1,12 +1,16 @@
 """An account's margin, down to positions and scenarios."""
 
+from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 
 from marginstream.cli.derivation.working import Working, equation, heading, note, number, ratios, total
 from marginstream.cli.output import money, table
-from models.derivation import AccountDetail, CommodityDetail, MismatchDetail, PositionDetail
+from models.derivation import AccountDetail, CommodityDetail, LegDetail, MismatchDetail, PositionDetail
 
 SIDE_BY_SIDE = 4  # positions in one scenario table
+
+Column = tuple[str, Sequence[object]]
 
 
 def commodity_margin(account: str, held: CommodityDetail) -> Working:
@@ -94,33 +98,35 @@ def _positions(positions: tuple[PositionDetail, ...]) -> Working:
 
 
 def _scenarios(held: CommodityDetail) -> Working:
-    """Each position's loss, a few positions to a table; the last table has the totals."""
-    rule = "A future or a bond loses −move × weight × scan range."
-    if any(one.kind == "option" for one in held.positions):
-        rule += " An option loses weight × quantity × size × (mark − model value in the scenario)."
-    yield note(rule)
-    shifts_volatility = any(row.volatility_move for row in held.scenarios)
-    for start in range(0, len(held.positions), SIDE_BY_SIDE):
-        shown = held.positions[start : start + SIDE_BY_SIDE]
-        is_last = start + SIDE_BY_SIDE >= len(held.positions)
-        yield table(
-            None,
-            (
-                *(">Scenario", ">Move", *[">Volatility"] * shifts_volatility, ">Weight"),
-                *(f">{one.symbol}" for one in shown),
-                *(">Total loss", "") * is_last,
-            ),
-            (
-                (
-                    *(row.number, Fraction(row.price_move).limit_denominator(1000)),
-                    *[f"{row.volatility_move:+g}"] * shifts_volatility,
-                    number(row.weight),
-                    *(one.losses[index] for one in shown),
-                    *(row.loss, "active" * row.active) * is_last,
-                )
-                for index, row in enumerate(held.scenarios)
-            ),
-        )
+    if options := [one for one in held.positions if one.values]:
+        values = [(one.symbol, list(map(number, one.values or ()))) for one in options]
+        yield from _by_scenario("Model values", held, values)
+        yield note("An option loses weight × quantity × size × (mark − model value).")
+    if len(options) < len(held.positions):
+        yield note("A future or a bond loses −move × weight × scan range.")
+    yield from _by_scenario(
+        "Losses",
+        held,
+        [(one.symbol, one.losses) for one in held.positions],
+        ("Total", [row.loss for row in held.scenarios]),
+        ("", ["active" * row.active for row in held.scenarios]),
+    )
+
+
+def _by_scenario(title: str, held: CommodityDetail, columns: list[Column], *last: Column) -> Working:
+    """A few columns to a table, and the `last` ones at the end of the last table."""
+    rows = held.scenarios
+    grid: list[Column] = [
+        ("Scenario", [row.number for row in rows]),
+        ("Move", [Fraction(row.price_move).limit_denominator(1000) for row in rows]),
+        ("Weight", [number(row.weight) for row in rows]),
+    ]
+    if any(row.volatility_move for row in rows):
+        grid.insert(2, ("Volatility", [f"{row.volatility_move:+g}" for row in rows]))
+    for start in range(0, len(columns), SIDE_BY_SIDE):
+        end = start + SIDE_BY_SIDE
+        names, cells = zip(*grid, *columns[start:end], *(last if end >= len(columns) else ()), strict=True)
+        yield table(None if start else title, [f">{name}" for name in names], zip(*cells, strict=True))
 
 
 def account_initial_margin(account: AccountDetail) -> Working:
@@ -138,29 +144,40 @@ def account_initial_margin(account: AccountDetail) -> Working:
 
 
 def account_variation_margin(account: AccountDetail) -> Working:
-    rows = [
-        (one.symbol, held.currency, one.variation_margin)
-        for held in account.commodities
-        for one in held.positions
-        if one.kind != "future"
-    ]
-    if account.legs:
+    positions = [(one, held) for held in account.commodities for one in held.positions]
+    if options := [(one, held) for one, held in positions if one.kind == "option"]:
         yield table(
-            "Bond legs",
-            ("Trade", "Leg", "Bond", ">Face", ">Amount", "Settles"),
+            f"Options of account {account.account}",
+            ("Option", ">−Quantity", ">× Size", ">× Mark", ">× Exchange rate", ">= Variation margin"),
             (
-                (leg.trade, leg.leg, leg.symbol, number(leg.face), leg.amount, leg.settles)
-                for leg in account.legs
+                (
+                    one.symbol,
+                    *map(number, (-one.quantity, one.contract_size, one.mark, held.exchange_rate)),
+                    one.variation_margin * Decimal(repr(held.exchange_rate)),
+                )
+                for one, held in options
             ),
         )
-    if rows:
+    if account.legs:
+        bonds = {one.symbol: one for one, _ in positions}
         yield note(
-            "Variation margin: an option owes −quantity × size × mark; a cash bond leg "
-            "face × (trade price − price) / 100; "
-            "a repo leg its amount less the bonds' market value, signed like its face."
+            "A cash leg owes face × (traded − price) / 100. "
+            "A repo leg owes its amount, signed like its face, − face × (price + accrued) / 100."
         )
-        yield table(None, ("Position", "Currency", ">Variation margin"), rows)
-        yield equation(f"Variation margin of {account.account}", "their sum in CAD", account.variation_margin)
+        yield table(
+            f"Bond legs of account {account.account}",
+            ("Trade", "Leg", "Settles", "Bond", ">Face", ">Amount", ">Traded", ">Price", ">Accrued", ">Owed"),
+            (_leg(leg, bonds.get(leg.symbol)) for leg in account.legs),
+        )
+    if options or account.legs:
+        yield equation(f"Variation margin of {account.account}", "their sum", account.variation_margin)
+
+
+def _leg(leg: LegDetail, bond: PositionDetail | None) -> tuple[object, ...]:
+    """A bond whose legs cancel out is no position, and its price drops out of their sum."""
+    prices = map(number, (leg.price, *((bond.underlying_price, bond.accrued) if bond else (None, None))))
+    terms = (leg.trade, leg.leg, leg.settles, leg.symbol, number(leg.face), leg.amount)
+    return *terms, *prices, leg.variation_margin
 
 
 def mismatch(account: str, m: MismatchDetail) -> Working:
@@ -178,8 +195,10 @@ def mismatch(account: str, m: MismatchDetail) -> Working:
         f"+ all from t+2 {money(m.after_tomorrow)}",
         m.b,
     )
-    yield equation("Exposure", f"max(0, max(A, B) − all legs {money(m.all_legs)})", m.exposure)
+    yield equation(
+        "Exposure", f"max(0, max(A {money(m.a)}, B {money(m.b)}) − all legs {money(m.all_legs)})", m.exposure
+    )
 
 
 def _in_dollars(held: CommodityDetail) -> str:
-    return held.commodity if held.currency == "CAD" else f"{held.commodity} {number(held.exchange_rate)} ×"
+    return held.commodity if held.currency == "CAD" else f"{held.commodity} {held.exchange_rate!r} ×"

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from marginstream.audit.explanation import Explanation
 from marginstream.cli.derivation.figures import derive
-from marginstream.cli.derivation.working import Working, equation, heading, note, number
+from marginstream.cli.derivation.working import Working, equation, heading, note
 from marginstream.cli.output import money, plain, table
 from marginstream.cli.render import FIGURES, message_line, when
 from models.derivation import Derivation
@@ -57,10 +57,9 @@ def _before_and_after(before: Statement, after: Statement) -> Working:
 def _call(call: Call, explanation: Explanation) -> Working:
     derivation = explanation.derivation
     statement = derivation.statement
-    earlier = statement.outstanding - call.outstanding
-    uncalled = max(ZERO, statement.shortfall - earlier)
+    uncalled = max(ZERO, statement.shortfall - statement.outstanding)
     yield heading(f"Call {call.call_id}")
-    yield _uncalled(statement.shortfall, earlier)
+    yield _uncalled(statement.shortfall, statement.outstanding)
     if call.trigger == "threshold":
         yield _threshold(explanation)
     if call.kind in ("intraday", "end_of_day"):
@@ -84,5 +83,5 @@ def _threshold(explanation: Explanation) -> Text:
     amount = house.threshold_amount if own.threshold_amount is None else own.threshold_amount
     ratio = house.threshold_ratio if own.threshold_ratio is None else own.threshold_ratio
     margin = derivation.statement.initial_margin
-    formula = f"max({money(amount)}, {number(ratio)} × initial margin {money(margin)})"
+    formula = f"max({money(amount)}, {float(ratio)} × initial margin {money(margin)})"
     return equation("Threshold for a call at once", formula, derivation.threshold)

@@ -45,6 +45,9 @@ def _concentration(whole: Explanation, shown: Derivation) -> Working:
         )
     if shown.concentration:
         yield note("Add-on = contracts / |net contracts| × max(0, that risk − the first tranche's risk).")
+    for one in shown.concentration:
+        if one.currency != "CAD":
+            yield note(f"{one.commodity} is converted at {number(one.exchange_rate)}.")
     terms = ((one.commodity, one.add_on) for one in whole.derivation.concentration)
     yield total("Concentration", terms, shown.statement.concentration)
 
@@ -62,9 +65,14 @@ def _margin_fund(whole: Explanation, shown: Derivation) -> Working:
 def _losses(_: Explanation, shown: Derivation) -> Working:
     statement = shown.statement
     yield heading("Losses")
-    yield equation(
-        "Cash owed", "futures losses + premiums bought − premiums sold − payments", statement.cash_owed
-    )
+    if shown.cash:
+        yield note("Cost is Σ quantity × size × trade price, less payments and what expiries brought.")
+        yield table(
+            None,
+            ("Currency", ">(Cost", ">− Open futures at last price)", ">× Exchange rate", ">= Owed"),
+            ((c.currency, c.paid, c.futures_value, number(c.exchange_rate), c.owed) for c in shown.cash),
+        )
+    yield total("Cash owed", ((cash.currency, cash.owed) for cash in shown.cash), statement.cash_owed)
     formula = f"max(0, cash owed {money(statement.cash_owed)} − OTC premium {money(statement.otc_premium)})"
     yield equation("Losses", formula, statement.losses)
 
@@ -133,7 +141,9 @@ def _mismatch(whole: Explanation, shown: Derivation) -> Working:
 def _difference_fund(_: Explanation, shown: Derivation) -> Working:
     statement = shown.statement
     yield heading("Difference fund")
-    terms = ((name.replace("_", " "), getattr(statement, name)) for name in DIFFERENCE_FUND)
+    terms = (
+        (name.replace("_", " ").replace("otc", "OTC"), getattr(statement, name)) for name in DIFFERENCE_FUND
+    )
     yield total("Difference fund", terms, statement.difference_fund)
 
 

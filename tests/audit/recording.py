@@ -1,0 +1,72 @@
+"""A trail as the agents would leave it, made with no servers and open to tampering."""
+
+import json
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+from engine.engine import ENGINE_VERSION, Engine
+from engine.stamper import Stamper
+from marginstream.cli.app import app
+from models.journal import Shard
+from models.messages import OUTPUT_TOPICS, encode
+from streams.journal.archive import write_archive
+from streams.journal.batches import Batch
+from streams.journal.snapshots import Snapshot, to_records
+from tests.journal.building import chain
+
+CASES = Path(__file__).parents[1] / "acceptance/cases"
+INTRADAY = CASES / "futures-and-intraday-calls.jsonl"
+TWO_DAYS = CASES / "two-days-and-remembrance-day.jsonl"
+
+
+class Recording:
+    def __init__(self, lines, shards=1, batch=2):
+        stamper = Stamper()
+        entries = [stamper.stamp(line, "margin.control[0]", offset)[0] for offset, line in enumerate(lines)]
+        groups = [entries[start : start + batch] for start in range(0, len(entries), batch)]
+        self.records, links = map(list, zip(*chain(*groups), strict=True))
+        self.head, self.published = links[-1], len(entries)
+        self.calls, self.snapshots = [], []
+        for shard in (Shard(index, shards) for index in range(shards)):
+            engine = Engine(shard=shard)
+            for group, link in zip(groups, links, strict=True):
+                closes = engine.closes
+                for entry in group:
+                    engine.apply(entry)
+                if engine.closes > closes:
+                    self.snapshots.append(
+                        Snapshot(shard, link, 0, ENGINE_VERSION, engine.digest(), engine.state())
+                    )
+            self.calls += [encode(each) for each in engine.drain() if OUTPUT_TOPICS[each.type] == "calls"]
+
+    @classmethod
+    def of(cls, case, **options):
+        return cls(case.read_bytes().splitlines(), **options)
+
+    def batches(self):
+        return (Batch([], self.head, data) for data in self.records)
+
+    def snapshot_parts(self):
+        newest_first = sorted(self.snapshots, key=lambda snapshot: -snapshot.link.sequence)
+        return (part for snapshot in newest_first for part in to_records(snapshot))
+
+    def export(self, folder):
+        write_archive(self, folder / "day.journal")
+        return folder / "day.journal"
+
+
+def invoke(*arguments, **options):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+
+
+def as_json(*arguments, exit_code=0):
+    result = invoke(*arguments, "--format", "json")
+    assert result.exit_code == exit_code, result.output
+    return json.loads(result.stdout)
+
+
+def refusal(*arguments):
+    result = invoke(*arguments)
+    assert (result.exit_code, len(result.stderr.splitlines())) == (2, 1), result.output
+    return result.stderr
