@@ -15,7 +15,7 @@ import typer
 from engine.calibration.method import CalibrationError, Changes, Model, Tail
 from marginstream.cli.connection import connected
 from marginstream.cli.output import Format, cannot_start, err, out, plain, table
-from marginstream.cli.reading import Command, announce_compiling, load_with_progress, reads_events
+from marginstream.cli.reading import Command, load_house, reads_events
 from marginstream.files.options import ReadOptions
 from streams.settings import Settings
 
@@ -109,8 +109,14 @@ def reports(command: Callable[..., "Report"]) -> Command:
         settings: Settings,
         **arguments: Any,
     ) -> None:
+        from marginstream.calibration.reference import Reference
+
+        if reference_files and live:
+            cannot_start("use --reference or --live, not both")
+        reference = Reference(
+            load_house(reference_files, reading, settings) if reference_files or live else None
+        )
         with refusing():
-            reference = _reference(reference_files, settings if live else None, reading)
             shared = {"reading": reading, "reference": reference}
             report = command(**arguments, **{name: shared[name] for name in shared if name in own})
             if report.faults and not report.rows:
@@ -139,25 +145,15 @@ def refusing() -> Iterator[None]:
         cannot_start(explained(error))
 
 
-def _reference(files: list[Path] | None, settings: Settings | None, reading: ReadOptions) -> "Reference":
-    from marginstream.calibration.reference import Reference
-
-    if files and settings:
-        raise CalibrationError("use --reference or --live, not both")
-    if settings:
-        from streams.house import House
-
-        announce_compiling()
-        with House(settings) as house:
-            return Reference(house.engine)
-    return Reference(load_with_progress(files, reading) if files else None)
-
-
 def _write_events(report: "Report", reference: "Reference", time: str | None, live: bool) -> None:
+    from engine.calibration.series import LONGEST_CLOSURE
     from marginstream.calibration.events import encoded, event_time
 
     moment = event_time(time, reference.clock, live, report.notes)
     bodies = encoded(report.events(), moment)
+    oldest = min((row["as_of"] for row in report.rows if "as_of" in row), default=moment.date())
+    if (moment.date() - oldest).days > LONGEST_CLOSURE:
+        report.notes.append(f"the events rest on a history that ends on {oldest}")
     if not bodies:
         report.notes.append("there is no event to write")
     sys.stdout.buffer.write(b"".join(body + b"\n" for body in bodies))

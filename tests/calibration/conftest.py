@@ -1,21 +1,31 @@
 import json
+import shlex
+from types import SimpleNamespace
 
 import pytest
-from typer.testing import CliRunner
+from typer.main import get_command
 
 from marginstream.cli.app import app
 from tests.calibration import plain
 
 
+@pytest.fixture(scope="session")
+def program():
+    """Built once: Typer's own runner builds it for every call, which takes longer than most commands."""
+    return get_command(app)
+
+
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
+def cli(program, tmp_path, monkeypatch, capsys):
     """Runs a command line in a folder of its own, and checks its exit code."""
     monkeypatch.chdir(tmp_path)
 
     def run(line, code=0):
-        result = CliRunner().invoke(app, line, catch_exceptions=False)
-        assert result.exit_code == code, result.output
-        return result
+        with pytest.raises(SystemExit) as ended:
+            program.main(shlex.split(line))
+        stdout, stderr = capsys.readouterr()
+        assert ended.value.code == code, stderr
+        return SimpleNamespace(stdout=stdout, stderr=stderr)
 
     return run
 

@@ -9,7 +9,9 @@ import pytest
 from pytest import approx
 
 from marginstream.loading import load_engine
+from streams.settings import Settings
 from tests.calibration import plain
+from tests.streams.system import System
 
 TIME = "2027-01-12T08:00:00-05:00"
 
@@ -256,16 +258,34 @@ def test_screens_decide_what_can_be_traded(calibrate):
     assert not engine.parked()
 
 
+def test_calibrations_of_the_running_system_build_on_each_other(cli, history, kafka, redis_url, prefix):
+    system = System(Settings(kafka=kafka, redis=redis_url, prefix=prefix))
+    servers = " ".join(system.flags)
+    write("book.jsonl", [*REFERENCE, trade("T1", 10**6, 99, settle_date="2027-01-14")])
+    history("yields.csv", {"BILLS": [3, 3.05] * 135})
+    history("volumes.csv", {"BILLS": [1_600_000] * 60})
+    with system.serving():
+        system.apply(Path("book.jsonl").read_bytes().splitlines())
+        for line in ("margin-interval yields.csv --changes yield", "concentration-threshold volumes.csv"):
+            Path("new.jsonl").write_text(cli(f"calibrate {line} --live --format events {servers}").stdout)
+            cli(f"publish new.jsonl {servers}")
+            system.settle()
+    found = system.unbroken_run().statement("M")
+    expected = 99 * 3 * math.sqrt(2) * 0.0005 * 9900
+    assert float(found.initial_margin) == approx(expected, abs=0.01)
+    # Four contracts a day: eight go in two days, and the other two need a third.
+    assert float(found.concentration) == approx(0.2 * expected * (math.sqrt(1.5) - 1), abs=0.01)
+
+
 def test_the_default_time_is_never_behind_the_reference_data(cli, history):
     write(
         "reference.jsonl",
         [{**each, "time": "2090-01-03T08:00:00-05:00"} for each in REFERENCE if "ROYAL" in each.values()],
     )
     history("h.csv", {"RY": plain.walk(1, 270)})
-    event = json.loads(
-        cli("calibrate margin-interval h.csv --reference reference.jsonl --format events").stdout
-    )
-    assert event["time"] == "2090-01-03T08:00:00-05:00"
+    result = cli("calibrate margin-interval h.csv --reference reference.jsonl --format events")
+    assert json.loads(result.stdout)["time"] == "2090-01-03T08:00:00-05:00"
+    assert "a history that ends on 2027-01-11" in result.stderr
 
 
 @pytest.mark.parametrize(

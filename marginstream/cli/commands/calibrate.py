@@ -1,13 +1,11 @@
 """`marginstream calibrate`: the engine's parameters from market history."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from engine.calibration.method import CalibrationError, Changes, Method, Model, Tail
-from marginstream.calibration.reference import Reference
-from marginstream.calibration.report import Report
 from marginstream.cli.calibrating import (
     AsOfOption,
     ChangesOption,
@@ -21,6 +19,10 @@ from marginstream.cli.calibrating import (
     reports,
 )
 from marginstream.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from marginstream.calibration.reference import Reference
+    from marginstream.calibration.report import Report
 
 app = typer.Typer()
 calibrate = typer.Typer(help="Work out margin parameters from market history.", no_args_is_help=True)
@@ -40,7 +42,7 @@ PointValuesOption = Annotated[
 @reports
 def margin_interval(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: HistoryArgument,
     columns: ColumnsOption = None,
     as_of: AsOfOption = None,
@@ -50,7 +52,7 @@ def margin_interval(
     tail: TailOption = Tail.normal,
     days: DaysOption = None,
     symbols: SymbolsOption = None,
-) -> Report:
+) -> "Report":
     """The margin interval of each series of prices or yields."""
     from marginstream.calibration.histories import Histories
     from marginstream.calibration.intervals import margin_intervals
@@ -67,7 +69,7 @@ def margin_interval(
 @reports
 def spread_charge(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: HistoryArgument,
     columns: ColumnsOption = None,
     butterflies: Annotated[
@@ -80,7 +82,7 @@ def spread_charge(
     tail: TailOption = Tail.normal,
     days: DaysOption = None,
     symbols: SymbolsOption = None,
-) -> Report:
+) -> "Report":
     """The charge for each pair of one commodity's months, or of one bucket's bonds."""
     from marginstream.calibration.histories import Histories
     from marginstream.calibration.spreads import Contracts, intra_charges
@@ -94,7 +96,7 @@ def spread_charge(
 @reports
 def inter_spread(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: HistoryArgument,
     columns: ColumnsOption = None,
     min_correlation: Annotated[
@@ -104,7 +106,7 @@ def inter_spread(
     as_of: AsOfOption = None,
     first: FromOption = None,
     symbols: SymbolsOption = None,
-) -> Report:
+) -> "Report":
     """Hedge ratios, credits and priorities between commodities, from one price series for each."""
     from marginstream.calibration.histories import Histories
     from marginstream.calibration.spreads import Contracts, inter_credits
@@ -118,7 +120,7 @@ def inter_spread(
 @reports
 def liquidity_interval(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: HistoryArgument,
     bid: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of bids.")] = None,
     ask: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of asks.")] = None,
@@ -129,7 +131,7 @@ def liquidity_interval(
         int | None, typer.Option(min=1, max=60, help="Liquidation days; by default an OTC option's, 5.")
     ] = None,
     symbols: SymbolsOption = None,
-) -> Report:
+) -> "Report":
     """The add-on for OTC options, from each pair of columns named like `RY bid` and `RY ask`."""
     from marginstream.calibration.histories import Histories
     from marginstream.calibration.intervals import liquidity_intervals
@@ -145,7 +147,7 @@ def liquidity_interval(
 @calibrate.command()
 @reports
 def short_option_minimum(
-    reference: Reference,
+    reference: "Reference",
     moves: Annotated[
         list[str],
         typer.Option(
@@ -154,7 +156,7 @@ def short_option_minimum(
             help="The stress move, for all or for one underlying, commodity or asset class.",
         ),
     ],
-) -> Report:
+) -> "Report":
     """Each asset class's short option minimum, from the options and prices in --reference or --live."""
     from marginstream.calibration.short_options import short_option_minimums
 
@@ -165,7 +167,7 @@ def short_option_minimum(
 @reports
 def concentration_threshold(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: HistoryArgument,
     columns: ColumnsOption = None,
     share: Annotated[float, typer.Option(help="The part of a day's volume that can be closed out.")] = 0.25,
@@ -180,7 +182,7 @@ def concentration_threshold(
     ] = None,
     as_of: AsOfOption = None,
     symbols: SymbolsOption = None,
-) -> Report:
+) -> "Report":
     """The contracts that can be closed out in a day, from daily volumes."""
     from marginstream.calibration.concentration import concentration_thresholds
     from marginstream.calibration.histories import Histories
@@ -225,7 +227,7 @@ def haircuts(
         typer.Option("--raise", metavar="NAME=HAIRCUT", help="A minimum for a symbol or a type."),
     ] = None,
     as_of: AsOfOption = None,
-) -> Report:
+) -> "Report":
     """A haircut for each bond and bill. `--format csv` gives one row a security."""
     from marginstream.calibration.collateral_risk import Market
     from marginstream.calibration.haircuts import BankSchedule, read_listings, security_haircuts

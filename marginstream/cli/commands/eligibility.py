@@ -2,14 +2,16 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from marginstream.calibration.reference import Reference
-from marginstream.calibration.report import Report
 from marginstream.cli.calibrating import AsOfOption, day_option, reports
 from marginstream.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from marginstream.calibration.reference import Reference
+    from marginstream.calibration.report import Report
 
 app = typer.Typer()
 eligibility = typer.Typer(help="Screen a list of shares or bonds. Exit 1 if any fails.", no_args_is_help=True)
@@ -20,7 +22,7 @@ app.add_typer(eligibility, name="eligibility")
 @reports
 def shares(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: Annotated[Path, typer.Argument(help="A list: symbol, market_cap, average_volume and listed.")],
     min_market_cap: Annotated[float, typer.Option(min=0, help="For new contracts, in the list's unit.")],
     min_volume: Annotated[float, typer.Option(min=0, help="For new contracts, as a 20-day average.")],
@@ -32,7 +34,7 @@ def shares(
         Path | None, typer.Option(metavar="FILE", help="Daily volumes by symbol, in place of average_volume.")
     ] = None,
     as_of: AsOfOption = None,
-) -> Report:
+) -> "Report":
     """Test shares against the quarter's thresholds. Events set each one's `otc_eligible`."""
     from engine.calibration.volumes import ShareSize
     from marginstream.calibration.eligibility import screen_shares
@@ -52,10 +54,10 @@ def shares(
 @reports
 def bonds(
     reading: ReadOptions,
-    reference: Reference,
+    reference: "Reference",
     file: Annotated[Path, typer.Argument(help="A list with the fields of a bond instrument, and its price.")],
     as_of: Annotated[date | None, day_option("--as-of", "By default the business date, or today.")] = None,
-) -> Report:
+) -> "Report":
     """Test bonds as the engine would. Events admit the eligible ones and update those on file."""
     from marginstream.calibration.eligibility import screen_bonds
 
