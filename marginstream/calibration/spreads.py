@@ -179,10 +179,11 @@ def _inter_spreads(contracts: Contracts, credited: list[Offset], report: Report)
             **slot,
             "legs": {names[pair.first]: 1, names[pair.second]: _ratio(pair)},
             "credit_rate": pair.credit_rate,
+            "active": True,
         }
         for pair, slot in zip(credited, slots, strict=False)
     ]
     for spread in replaced[len(credited) :]:
-        events.append(amended(spread, credit_rate=0))
-        report.notes.append(f"priority {spread.priority} is withdrawn: its credit becomes 0")
+        events.append(amended(spread, active=False))
+        report.notes.append(f"priority {spread.priority} is withdrawn")
     return events

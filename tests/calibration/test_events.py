@@ -84,7 +84,13 @@ REFERENCE = [
         for name, (sign, strike) in LISTED.items()
     ),
     {"type": "inter_spread", "priority": 1, "legs": {"CGB": 1, "BILLS": -1}, "credit_rate": 0.1},
-    {"type": "inter_spread", "priority": 2, "legs": {"CGB": 1, "TSX": -1}, "credit_rate": 0.9},
+    {
+        "type": "inter_spread",
+        "priority": 2,
+        "legs": {"CGB": 1, "TSX": -1},
+        "credit_rate": 0.9,
+        "active": False,
+    },
     {"type": "inter_spread", "priority": 5, "legs": {"CGF": 1, "TSX": -1}, "credit_rate": 0.9},
 ]
 
@@ -192,7 +198,7 @@ def test_inter_spreads_replace_their_own_kind_and_withdraw_the_weak(calibrate, h
         },
     )
     events = calibrate("calibrate inter-spread h.csv")
-    assert [(each["priority"], each["credit_rate"]) for each in events] == [(2, 0.68), (5, 0)]
+    assert [(each["priority"], each["active"]) for each in events] == [(2, True), (5, False)]
     assert margin(trade("CGBH", 1, 120), trade("CGFH", -2, 110)) == approx(0.32 * (6000 + 2 * 5500))
     assert margin(trade("CGBH", 1, 120), trade("SXFH", -1, 1500)) == 6000 + 15_000
     assert margin(trade("CGFH", 1, 110), trade("SXFH", -1, 1500)) == 5500 + 15_000
