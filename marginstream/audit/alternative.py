@@ -23,6 +23,9 @@ from streams.journal.trail import Trail
 # The engine ignores a value older than the one it holds, so nothing in the journal undoes one of this date.
 PINNED = "2099-12-31T00:00:00Z"
 
+Occasion = tuple[int, str, str, str]
+"""A call's instant, member, kind and trigger."""
+
 
 class CallChange(Frozen):
     change: Literal["new", "changed", "gone"]
@@ -156,11 +159,11 @@ def _changes(actual: list[Call], other: list[Call]) -> Iterator[CallChange]:
             yield CallChange(change="changed", actual=old, alternative=new)
 
 
-def _by_occasion(calls: list[Call]) -> dict[tuple[int, str, str, str, int], Call]:
-    seen: Counter[tuple[int, str, str, str]] = Counter()
-    keyed = {}
+def _by_occasion(calls: list[Call]) -> dict[tuple[Occasion, int], Call]:
+    seen: Counter[Occasion] = Counter()
+    keyed: dict[tuple[Occasion, int], Call] = {}
     for call in calls:
         occasion = (to_instant(call.time), call.member, call.kind, call.trigger)
         seen[occasion] += 1
-        keyed[*occasion, seen[occasion]] = call
+        keyed[occasion, seen[occasion]] = call
     return keyed

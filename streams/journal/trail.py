@@ -16,8 +16,10 @@ class Trail(Protocol):
     """Where the journal ends."""
     published: int
     """Every shard had published all its messages up to this sequence."""
-    calls: list[bytes]
-    """The records of the calls topic."""
+
+    @property
+    def calls(self) -> list[bytes]:
+        """The records of the calls topic."""
 
     def batches(self, after: Snapshot | None = None) -> Iterator[Batch]:
         """Verified, up to the head."""

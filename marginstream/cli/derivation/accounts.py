@@ -113,7 +113,7 @@ def _scenarios(held: CommodityDetail) -> Working:
     )
 
 
-def _by_scenario(title: str, held: CommodityDetail, columns: list[Column], *last: Column) -> Working:
+def _by_scenario(title: str, held: CommodityDetail, columns: Sequence[Column], *last: Column) -> Working:
     """A few columns to a table, and the `last` ones at the end of the last table."""
     rows = held.scenarios
     grid: list[Column] = [

@@ -1,0 +1,95 @@
+"""The `serve` processes of one system."""
+
+import multiprocessing
+import os
+import signal
+from contextlib import suppress
+from http.client import HTTPConnection, HTTPException
+
+from streams.embedded import LOOPBACK, free_port
+from tests.chaos import Failed, wait_for
+
+SESSION_TIMEOUT = 2  # seconds
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(["tests.chaos.victim"])
+
+
+def _serve(*arguments):
+    from tests.chaos.victim import serve
+
+    serve(*arguments)
+
+
+class Processes:
+    def __init__(self, settings, folder, without=None):
+        self._settings, self._folder, self._without = settings, folder, without
+        self._running = {}
+        folder.mkdir(exist_ok=True)
+
+    @property
+    def pids(self):
+        return list(self._running)
+
+    def start(self, shards=None, shift=None):
+        """With a shift, in microseconds, it runs on the wall clock."""
+        settings, port = self._settings, free_port()
+        arguments = ["--kafka", settings.kafka, "--redis", settings.redis, "--prefix", settings.prefix]
+        arguments += ["--clock", "event" if shift is None else "wall", "--port", str(port)]
+        arguments += [
+            "--session-timeout",
+            str(SESSION_TIMEOUT),
+            *(["--shards", str(shards)] if shards else []),
+        ]
+        process = _FORKS.Process(target=_serve, args=(arguments, self._folder, self._without, shift))
+        process.start()
+        self._running[process.pid] = process, port
+
+    def await_ready(self):
+        wait_for(
+            "every process to be ready", lambda: self.check() or all(map(self._is_ready, self.pids)), 0.1
+        )
+
+    def check(self):
+        for pid, (process, _) in self._running.items():
+            if not process.is_alive():
+                words = (self._folder / f"serve-{pid}.log").read_text().strip().splitlines()[-1:]
+                raise Failed(
+                    f"a process stopped by itself, with exit code {process.exitcode}: {''.join(words)}"
+                )
+
+    def end(self, pid, how=signal.SIGKILL):
+        process, _ = self._running.pop(pid)
+        if process.is_alive():
+            with suppress(ProcessLookupError):
+                os.kill(pid, how)
+        process.join(60)
+        if how == signal.SIGTERM and (code := process.exitcode) != 0:
+            process.kill()
+            raise Failed(f"SIGTERM led to exit code {code}")
+
+    def kill_all(self):
+        for pid in self.pids:
+            self.end(pid)
+
+    def arm(self, trap, how):
+        draft = self._folder / "draft"
+        draft.write_text(str(int(how)))
+        draft.rename(self._folder / trap)
+
+    def trapped(self):
+        """The process that took the trap, if one has."""
+        for taken in self._folder.glob("sprung.*"):
+            taken.unlink()
+            return int(taken.suffix[1:])
+        return None
+
+    def _is_ready(self, pid):
+        connection = HTTPConnection(LOOPBACK, self._running[pid][1], timeout=5)
+        try:
+            connection.request("GET", "/readyz")
+            return connection.getresponse().status == 200
+        except (OSError, HTTPException):
+            return False
+        finally:
+            connection.close()

@@ -1,0 +1,36 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.servers import Unavailable, skip_if_unavailable
+
+
+def chaos(*arguments):
+    command = [sys.executable, "-m", "tests.chaos", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    with skip_if_unavailable():
+        if "cannot start" in done.stderr:
+            raise Unavailable(done.stderr.strip())
+    return done.returncode, done.stdout + done.stderr
+
+
+@pytest.mark.kafka
+def test_nothing_is_lost_or_repeated():
+    code, output = chaos()
+    assert code == 0, output
+    assert "PASSED" in output
+
+
+@pytest.mark.parametrize(
+    ("without", "fault", "finding"),
+    [
+        ("fencing", "pause-shard-before-commit", "where `run` gives"),
+        ("position-check", "redis-rolled-back", "Redis holds a wrong state"),
+    ],
+)
+def test_the_check_fails_when_a_safeguard_is_taken_away(kafka, without, fault, finding):
+    code, output = chaos("--kafka", kafka, "--without", without, "--only", fault)
+    assert code == 1, output
+    assert finding in output

@@ -1,0 +1,68 @@
+"""`marginstream serve`, with traps at its most delicate moments. The product itself has no such switches.
+
+To arm a trap, write a signal's number to a file of its name. The first process to reach that point takes
+the file and sends itself the signal.
+"""
+
+import os
+import sys
+from contextlib import suppress
+
+import streams.service  # noqa: F401  (imported before the fork, so that a replacement starts at once)
+from engine.engine import Engine
+from engine.stamper import Stamper
+from marginstream.cli.app import main
+from streams.kafka import transactions
+from streams.store import Store
+
+Engine()
+
+
+def serve(arguments, folder, without, shift):
+    log = os.open(folder / f"serve-{os.getpid()}.log", os.O_WRONLY | os.O_CREAT)
+    os.dup2(log, 1)
+    os.dup2(log, 2)
+    _set_traps(folder)
+    if without == "fencing":
+        transactions.transactional_id = lambda role: f"{role}-{os.getpid()}"
+    if without == "position-check":
+        Store._check = lambda self, found: None
+    if shift:
+        _shift_wall_clock(shift)
+    sys.argv = ["marginstream", "serve", *arguments]
+    main()
+
+
+def _set_traps(folder):
+    commit = transactions.Transactions.commit
+
+    def spring(trap):
+        with suppress(FileNotFoundError):
+            how = int((folder / trap).read_text())
+            (folder / trap).rename(folder / f"sprung.{os.getpid()}")
+            os.kill(os.getpid(), how)
+
+    def trapped_commit(self, records):
+        topics = {record.topic for record in records}
+        role = "sequencer" if "journal" in topics else "shard" if "calls" in topics else None
+
+        def produced():
+            yield from records
+            if (folder / f"{role}-in-transaction").exists():
+                self._producer.flush(30)
+                spring(f"{role}-in-transaction")
+
+        spring(f"{role}-before-commit")
+        commit(self, produced())
+        spring(f"{role}-after-commit")  # a shard has yet to write to Redis
+
+    transactions.Transactions.commit = trapped_commit
+
+
+def _shift_wall_clock(shift):
+    """The broker's clock cannot be set, so the same amount is added to it and to the sequencer's."""
+    stamp, mark = Stamper.stamp, Stamper.mark
+    Stamper.stamp = lambda self, body, origin, offset, arrival: stamp(
+        self, body, origin, offset, arrival + shift
+    )
+    Stamper.mark = lambda self, kind, now=0, body=b"": mark(self, kind, now and now + shift, body)
