@@ -1,7 +1,7 @@
 """Messages and statements on standard output, for people and as JSON."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -105,13 +105,11 @@ def statement_view(statement: Statement) -> RenderableType:
     summary = table(f"{statement.member} at {when(statement.time)}", ("", ">CAD"), rows)
     if not statement.accounts:
         return summary
-    accounts = table(
-        None,
+    accounts = _ledger(
         ("Account", ">Initial margin", ">Variation margin", ">Repo rate margin"),
         ((a.account, a.initial_margin, a.variation_margin, a.repo_rate_margin) for a in statement.accounts),
     )
-    commodities = table(
-        None,
+    commodities = _ledger(
         ("Account", "Commodity", ">Scan risk", ">Active", ">Charge", ">Credit", ">Minimum", ">Margin"),
         (
             (
@@ -122,7 +120,21 @@ def statement_view(statement: Statement) -> RenderableType:
             for c in account.commodities
         ),
     )
-    return Group(summary, accounts, commodities) if commodities.row_count else Group(summary, accounts)
+    return Group(summary, accounts, commodities)
+
+
+def _ledger(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Text:
+    """Looks like `table`, which takes milliseconds a row. A large book has tens of thousands."""
+    lines = [[name.removeprefix(">") for name in columns]]
+    lines += ([money(cell) if isinstance(cell, Decimal) else plain(cell) for cell in row] for row in rows)
+    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+    layout = "   ".join(
+        f"{{:{'>' if name.startswith('>') else '<'}{width}}}"
+        for name, width in zip(columns, widths, strict=True)
+    )
+    header, *body = (f" {layout.format(*cells)}\n" for cells in lines)
+    rule = ("-" if out.options.ascii_only else "─") * (len(header) - 2)
+    return Text.assemble((header, "bold"), f" {rule}\n", "".join(body)) if body else Text()
 
 
 def write_messages(messages: Iterable[BaseMessage], format: Format, flush: bool = False) -> None:

@@ -46,7 +46,10 @@ def run(files: FilesArgument, reading: ReadOptions, format: FormatOption = Forma
 
     write_messages(messages(), format, flush=any(file.name == "-" for file in files))
     if format is Format.table and statements:
-        out.print("", *map(statement_view, statements), members_table(statements))
+        out.print()
+        for statement in statements:
+            out.print(statement_view(statement), soft_wrap=True)
+        out.print(members_table(statements))
 
     if not engine.sequence:
         err.print("There were no events to read.")
