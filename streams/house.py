@@ -6,7 +6,6 @@ from typing import Self
 
 from engine.engine import Engine
 from engine.state import StateError, merge
-
 from models.journal import Shard
 from models.messages import Message
 from streams.errors import Unavailable

@@ -4,8 +4,7 @@ import logging
 from typing import NamedTuple
 
 from engine.engine import ENGINE_VERSION, Engine
-from engine.state import StateError, merge
-
+from engine.state import NewerState, StateError, merge
 from models.journal import Shard
 from streams.errors import Halt, Unavailable
 from streams.journal.batches import GENESIS, Link
@@ -45,6 +44,8 @@ def recover(settings: Settings, store: Store, published: ShardPosition) -> Recov
         if stored and stored.position.shard == published.shard and stored.position.link.sequence <= sequence:
             base = from_redis(stored)
             return Recovered(_arrive(settings, base, published), "redis", sequence - base.link.sequence)
+    except NewerState as error:
+        raise Halt(f"in Redis, {error}") from None
     except (Unavailable, Damaged, StateError) as error:
         log.warning("the state in Redis is of no use, so the journal will repair it: %s", error)
     base = from_snapshot(settings, published.shard, sequence)

@@ -95,7 +95,8 @@ class Settings:
             "fetch.wait.max.ms": 25,
             "fetch.error.backoff.ms": 100,
             "fetch.queue.backoff.ms": 10,
-            "queued.max.messages.kbytes": 16 * 1024,
+            "queued.max.messages.kbytes": 8 * 1024,
+            "queued.min.messages": 20_000,
         }
         return {
             **tuning,

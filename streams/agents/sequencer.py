@@ -75,7 +75,7 @@ class Sequencer:
             entries.append(pulse)
         if not entries and not (new_second and self._inputs.offsets != self._position.offsets):
             return None
-        return Append(self._seal(entries), len(inputs), backlog=len(inputs) >= MAX_READ // 4)
+        return Append(self._seal(entries), len(inputs), backlog=len(inputs) >= MAX_READ // 2)
 
     def commit(self, work: Append) -> None:
         self._transactions.commit(work.records)

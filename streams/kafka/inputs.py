@@ -21,8 +21,8 @@ from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 
-MAX_READ = 10_000  # records at a time
-MAX_HELD_BYTES = 16 * 2**20  # for each partition; past it, the partition waits for the others
+MAX_READ = 5000  # records at a time
+MAX_HELD_BYTES = 8 * 2**20  # for each partition; past it, the partition waits for the others
 RECORD_OVERHEAD = 200  # bytes that a held record takes beside its body
 DISCOVERY_SECONDS = 10  # between looks for added partitions
 

@@ -10,7 +10,7 @@ from engine.engine import Engine
 from streams.embedded import EmbeddedRedis
 from streams.errors import Halt, Unavailable
 from streams.house import House
-from streams.kafka.transactions import write_now
+from streams.kafka.transactions import Record, write_now
 from streams.positions import Positions
 from streams.store import Store
 from tests.streams.system import System, eventually, figures
@@ -43,7 +43,11 @@ def test_a_restart_resumes_from_whatever_redis_holds(system, two_days, caplog):
     serve(5, 9)
 
     system.redis.delete(system.redis.keys(system.settings.redis_prefix + "shard:0:member:positions:*")[0])
-    serve(9, None)
+    serve(9, 10)
+
+    system.empty_redis()
+    write_now(system.settings, Record("snapshots", b"not a snapshot"))
+    serve(10, None)
 
     system.assert_as_an_unbroken_run()
     assert recoveries(caplog) == [
@@ -52,6 +56,7 @@ def test_a_restart_resumes_from_whatever_redis_holds(system, two_days, caplog):
         ("redis", False),
         ("redis", True),
         ("snapshot", True),
+        ("journal", True),
     ]
 
 

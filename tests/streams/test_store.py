@@ -2,11 +2,13 @@
 
 import json
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from engine.state import Changes
 from models.journal import Shard
+from streams.errors import Unavailable
 from streams.journal.batches import Link
 from streams.journal.errors import NewerFormat
 from streams.positions import ShardPosition
@@ -66,3 +68,20 @@ def test_a_newer_format_is_refused(store, settings):
     connect(settings, 60).set(settings.redis_prefix + "shard:0:position", json.dumps({"version": 2}))
     with pytest.raises(NewerFormat, match="the state in Redis has format version 2"):
         store.load()
+
+
+def test_the_documented_acls_let_the_service_write_and_a_reader_only_read(store, settings):
+    def store_of(user, *rights):
+        name, keys = settings.prefix + user, f"~{settings.redis_prefix}*"
+        rights = (*rights, "+@read", "+@transaction", "+@connection")
+        connect(settings, 60).execute_command("ACL", "SETUSER", name, "on", ">hush", keys, *rights)
+        address = settings.redis.replace("//", f"//{name}@")
+        return closing(Store(replace(settings, redis=address, redis_password="hush"), 0))
+
+    with store_of("service", "+@write") as service, store_of("reader") as reader:
+        service.peek()
+        service.write(at(2), Changes(written=STATE), whole=True)
+        reader.peek()
+        with pytest.raises(Unavailable, match="permissions"):
+            reader.write(at(3), Changes(written=STATE))
+        assert reader.load() == (at(2), STATE)
