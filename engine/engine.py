@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
-from functools import cache
+from functools import lru_cache
 from hashlib import blake2b
 
 import msgspec
@@ -35,13 +35,7 @@ class Engine:
     ) -> None:
         """With `only`, it keeps that one member and ignores the others' own events."""
         self.shard = shard
-        self._owns: Callable[[str | None], bool] = (
-            (lambda member: member in (only, None))
-            if only
-            else cache(shard.owns)
-            if shard.count > 1
-            else _anyone
-        )
+        self._owns = _ownership(shard, only)
         try:
             self.house = House(Store(shard, state), self._owns)
             positions.rebuild(self.house)
@@ -160,5 +154,7 @@ class Engine:
         return digest.hexdigest()
 
 
-def _anyone(member: str | None) -> bool:
-    return True
+def _ownership(shard: Shard, only: str | None) -> Callable[[str | None], bool]:
+    if only:
+        return lambda member: member in (only, None)
+    return lru_cache(maxsize=65_536)(shard.owns)

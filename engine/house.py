@@ -71,7 +71,7 @@ class House:
         self.book = Book(self.parameters)
         self.book.relink(self.market.inter_spreads.values())
         specs = Specs(self.market, self.parameters, self.progress, self.banks_closed())
-        self.listings = Listings(self.market, self.book, specs)
+        self.listings = Listings(self.market, self.book, specs, self.names)
         self.by_index: dict[int, Member] = {}
         self.owner_of: dict[int, Member] = {}
         """By account index."""

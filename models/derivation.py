@@ -101,7 +101,9 @@ class LegDetail(Frozen):
     """A cash leg's trade price."""
     variation_margin: Money
     rate_range: Money | None = None
-    """A closing repo leg's."""
+    """A closing repo leg's, from the curve's rate for its remaining days."""
+    rate: float | None = None
+    days: int | None = None
 
 
 class MismatchDetail(Frozen):

@@ -47,7 +47,7 @@ def trade(house: House, event: PlainTrade | Trade, instant: int) -> bytes:
     if house.parking.by_need:
         house.parking.wake(needs.trade(member.name, event.id))
         house.parking.wake(needs.position(member.name, account.name, symbol))
-    return FILL.pack(account.number, house.names[symbol], quantity, price, instant, False)
+    return FILL.pack(account.number, listing.number, quantity, price, instant, False)
 
 
 def _tradable(house: House, instrument: Spot | Future | Option, price: float) -> Listing:

@@ -10,6 +10,7 @@ import numpy as np
 from engine.book.book import Book
 from engine.book.commodity import CommodityBook
 from engine.book.layout import Rows
+from engine.intake.ids import Names
 from engine.market.market import Market
 from engine.market.specs import Specs
 from models.instruments import Bond, Future, Option
@@ -22,6 +23,8 @@ class Listing:
     book: CommodityBook
     row: int
     """A bond's three series start here."""
+    number: int
+    """In packed fills."""
     size: float
     currency: str
     plain: bool
@@ -67,8 +70,8 @@ class Chain:
 
 
 class Listings(dict[str, Listing]):
-    def __init__(self, market: Market, book: Book, specs: Specs) -> None:
-        self._market, self._book, self.specs = market, book, specs
+    def __init__(self, market: Market, book: Book, specs: Specs, names: Names) -> None:
+        self._market, self._book, self.specs, self._names = market, book, specs, names
         self.chains: dict[str, Chain] = {}
         self.by_row: dict[tuple[CommodityBook, int], Listing] = {}
 
@@ -87,7 +90,10 @@ class Listings(dict[str, Listing]):
             row = min(map(book.add_series, specs))
         special = isinstance(instrument, Bond) or (isinstance(instrument, Option) and instrument.otc)
         plain = not special and commodity.currency == HOME_CURRENCY and self._market.days_to(instrument) >= 0
-        listing = self[symbol] = Listing(instrument, book, row, specs[0].size, commodity.currency, plain)
+        listing = Listing(
+            instrument, book, row, self._names[symbol], specs[0].size, commodity.currency, plain
+        )
+        self[symbol] = listing
         self.by_row.update({(book, row): listing for row in listing.span})
         borrows = isinstance(instrument, Option) and self._market.own_volatility(instrument) is None
         self.chains.setdefault(listing.priced_by, Chain(book)).add(listing, borrows)
@@ -164,7 +170,7 @@ class Listings(dict[str, Listing]):
     def on_curve(self) -> None:
         for book in self._book.commodities.values():
             specs = book.tables.specs
-            specs["rate"] = self._market.rates(specs["days_to_expiry"])
+            specs["rate"] = self._market.rates.take(specs["days_to_expiry"], mode="clip")
             self._book.revalue(book, np.flatnonzero(specs["sign"]))
 
     def on_exchange_rate(self, currency: str, rate: float) -> None:

@@ -6,7 +6,6 @@ from typing import Annotated, cast
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field
 
 from engine.intake import needs
@@ -65,7 +64,7 @@ class Market:
         self.options_on: defaultdict[str, set[str]] = defaultdict(set)
         self._smiles: defaultdict[tuple[str, str], Smile] = defaultdict(Smile)
         self._buckets: dict[str, Buckets] = {}
-        self._curve: tuple[Floats, Floats] | None = None
+        self._rates: Floats | None = None
         self.reindex()
 
     def reindex(self) -> None:
@@ -89,7 +88,7 @@ class Market:
 
     def put_curve(self, curve: Curve) -> None:
         self.curves.put(CURVE, curve)
-        self._curve = None
+        self._rates = None
 
     def _index(self, instrument: Instrument) -> None:
         if isinstance(instrument, Option):
@@ -149,16 +148,16 @@ class Market:
     def exchange_rate(self, currency: str) -> float:
         return 1.0 if currency == HOME_CURRENCY else self.price(currency + HOME_CURRENCY)
 
-    def rates(self, days: ArrayLike) -> Floats:
-        """Linear in days and flat beyond the curve's ends; 0 before any curve."""
-        if self._curve is None:
+    @property
+    def rates(self) -> Floats:
+        """By days: linear between the curve's points and flat beyond its ends; 0 before any curve."""
+        if self._rates is None:
             points = [(p.days, p.rate) for p in self.curves[CURVE].points] if self.curves else [(0, 0)]
-            terms, rates = np.array(points, float).T.copy()
-            self._curve = terms, rates
-        return cast(Floats, np.interp(np.asarray(days), *self._curve))
+            self._rates = np.interp(np.arange(points[-1][0] + 1), *np.array(points, float).T)
+        return self._rates
 
     def rate(self, days: int) -> float:
-        return float(self.rates(days))
+        return float(self.rates[min(max(days, 0), len(self.rates) - 1)])
 
     def accrued(self, bond: Bond) -> float:
         return accrued_interest(float(bond.coupon), bond.maturity, self._progress.business_date)

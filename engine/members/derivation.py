@@ -86,6 +86,7 @@ def _legs(house: House, member: Member, account: Account) -> Iterator[LegDetail]
         if trade.price is None and isinstance(bond, Bond):
             price += house.market.accrued(bond)
         for name, leg in sorted(trade.legs.items(), reverse=True):
+            days = legs.remaining_days(house, trade, leg) if name == "close" else None
             yield LegDetail(
                 trade=trade_id,
                 leg=name if trade.price is None else "cash",
@@ -95,7 +96,9 @@ def _legs(house: House, member: Member, account: Account) -> Iterator[LegDetail]
                 settles=leg.settles,
                 price=trade.price,
                 variation_margin=to_dollars(legs.cost(trade, leg) - round(leg.face * price / 100 * DOLLAR)),
-                rate_range=to_dollars(legs.rate_range(house, trade, leg)) if name == "close" else None,
+                rate_range=to_dollars(legs.rate_range(house, trade, leg)) if days else None,
+                rate=house.market.rate(days) if days else None,
+                days=days,
             )
 
 

@@ -56,9 +56,13 @@ def gross(trade: BondTrade) -> int:
     )
 
 
+def remaining_days(house: House, trade: BondTrade, leg: Leg) -> int:
+    return max((leg.settles - max(house.progress.business_date, trade.start)).days, 1)
+
+
 def rate_range(house: House, trade: BondTrade, leg: Leg) -> int:
     """Of a closing repo leg, as a future on the rate for its remaining days."""
-    days = max((leg.settles - max(house.progress.business_date, trade.start)).days, 1)
+    days = remaining_days(house, trade, leg)
     price = 100 - 100 * house.market.rate(days)
     return round(price * float(house.parameters.repo_margin_interval) * leg.amount / 100 * days / 365)
 

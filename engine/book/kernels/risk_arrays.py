@@ -53,10 +53,12 @@ def fill_risk_array(
 
     # Gains for one point of size, by volatility and rung.
     gains, losses = settings["values"], array.losses
-    for shift in range(1 if commodity.scenarios == 8 else 3):
+    shifts = 1 if commodity.scenarios == 8 else 3
+    rungs = commodity.scenarios // min(shifts, 2)  # always 8, but a constant is unrolled and not vectorised
+    for shift in range(shifts):
         extreme = settings.extreme_move if shift == UNCHANGED else 0.0
         if spec.sign:
-            _option_gains(_terms(unit, shift), spec.spot, step, extreme, unit.mark, gains[shift])
+            _option_gains(_terms(unit, shift), spec.spot, step, extreme, unit.mark, gains[shift, :rungs])
         else:
             for rung in range(8):
                 gains[shift, rung] = (ORDINARY[rung] + EXTREME[rung] * extreme) * step
@@ -83,7 +85,7 @@ def fill_risk_array(
 
 @inline
 def _option_gains(terms: Terms, spot: float, step: float, extreme: float, mark: float, gains: Rows) -> None:
-    for rung in range(8):
+    for rung in range(len(gains)):
         gains[rung] = value(terms, spot + (ORDINARY[rung] + EXTREME[rung] * extreme) * step) - mark
 
 
