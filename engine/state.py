@@ -4,7 +4,7 @@ A key is `house:<table>` or `member:<table>:<member>`, and a value is JSON. Mone
 instants are microseconds since 1970.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Generic, TypeVar
@@ -104,10 +104,9 @@ class Store:
         key = _key(layout, member)
         if key not in self._tables:
             self._tables[key] = table = Table(layout)
+            stored = self._unopened.pop(key, {})
             try:
-                table.update(
-                    (name, layout.decode(text)) for name, text in self._unopened.pop(key, {}).items()
-                )
+                table.update(zip(stored, map(layout.decode, stored.values()), strict=True))
             except (ValueError, msgspec.DecodeError) as error:
                 raise StateError(f"{key} holds a value that cannot be read: {error}") from error
         return self._tables[key]
@@ -206,7 +205,8 @@ def join(*names: str) -> str:
     return "/".join([*(name.replace("%", "%25").replace("/", "%2F") for name in names[:-1]), names[-1]])
 
 
-def split(joined: str, count: int) -> Iterator[str]:
-    *escaped, last = joined.split("/", count - 1)
-    yield from (name.replace("%2F", "/").replace("%25", "%") for name in escaped)
-    yield last
+def split(joined: str, count: int) -> list[str]:
+    names = joined.split("/", count - 1)
+    if "%" in joined:
+        names[:-1] = (name.replace("%2F", "/").replace("%25", "%") for name in names[:-1])
+    return names

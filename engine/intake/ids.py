@@ -122,7 +122,10 @@ class Names(dict[str, int]):
 
         def decode(text: bytes) -> bytes:
             value = read(text)
-            return value.encode() if isinstance(value, str) else self.pack(value)
+            if isinstance(value, str):
+                return value.encode()
+            account, symbol, quantity, price, instant, cancelled = value
+            return FILL.pack(self[account], self[symbol], quantity, price, instant, cancelled)
 
         return Layout(f"ids-{day}", encode, decode)
 

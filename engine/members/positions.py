@@ -33,9 +33,12 @@ def rebuild(house: House) -> None:
     house.empty_book()
     house.failing.clear()
     for member in house.members.values():
-        for account, symbol, quantity in held(member):
-            listing = house.listings[symbol]
-            house.book.trade(listing.book, house.account(member, account).index, listing.row, quantity)
+        for name, symbol, quantity in held(member):
+            account, listing = (
+                member.accounts.get(name) or house.account(member, name),
+                house.listings[symbol],
+            )
+            house.book.trade(listing.book, account.index, listing.row, quantity)
         for trade_id in member.bond_trades:
             legs.post_trade(house, member, trade_id, 1)
         for premium in member.premiums.values():
