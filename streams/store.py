@@ -26,7 +26,7 @@ PEEK_TIMEOUT = 0.5
 CHANGES_TIMEOUT = 3
 WHOLE_TIMEOUT = 60
 
-Command = tuple[str | bytes, ...]
+Command = tuple[Any, ...]
 
 
 class OutOfStep(StreamError):

@@ -37,7 +37,9 @@ def store(settings):
 
 def test_changes_drop_then_remove_then_write(store):
     written = {"member:ids:M:1": {"t2": b"b"}, "house:big": {str(n): b"" for n in range(20_000)}}
-    store.write(at(2), Changes(["member:ids:M:1"], {"house:prices": ["SXF"]}, written))
+    store.write(
+        at(2), Changes(written=written, removed={"house:prices": ["SXF"]}, dropped=["member:ids:M:1"])
+    )
     assert store.load() == (at(2), {"house:prices": {"é *": b"2"}, **written})
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import socket
+import sys
 from enum import StrEnum
 from typing import Annotated
 
@@ -95,6 +96,8 @@ def serve(
     configure_logs(settings, as_json=log_format is LogFormat.json)
     # Records come by the ten thousand and form no cycles; by default every 700 would start a collection.
     gc.set_threshold(20_000)
+    # A thread that is committing needs the interpreter several times, and would wait 5 ms for it each time.
+    sys.setswitchinterval(0.001)
     Service(settings, options).run()
 
 
