@@ -1,0 +1,157 @@
+"""TLS, logins and ACLs, against a broker and a Redis that enforce them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import redis
+from typer.testing import CliRunner
+
+from marginstream.cli.app import app
+from streams.errors import StreamError
+from streams.progress import wait_until_settled
+from streams.publisher import Publisher
+from streams.settings import Settings
+from tests.servers import skip_if_unavailable
+from tests.servers.secured import SecuredKafka, make_certificates, secured_redis
+
+pytestmark = pytest.mark.kafka
+
+CASE = Path(__file__).parents[1] / "acceptance/cases/futures-and-intraday-calls.jsonl"
+PASSWORDS = {"service": "hush-service", "sender": "hush-sender", "auditor": "hush-auditor"}
+REDIS_PASSWORD = "hush-redis"
+INPUTS = [
+    f"margin.{name}" for name in ("trades", "settlements", "prices", "collateral", "reference", "control")
+]
+
+
+@pytest.fixture(scope="module")
+def certificates(tmp_path_factory):
+    with skip_if_unavailable():
+        return make_certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory, certificates):
+    with (
+        skip_if_unavailable(),
+        SecuredKafka(tmp_path_factory.mktemp("kafka"), certificates, PASSWORDS) as kafka,
+    ):
+        kafka.add_scram_users()
+        kafka.allow("service", "TOPIC", ["margin."], ["CREATE", "DESCRIBE_CONFIGS", "READ", "WRITE"])
+        kafka.allow("service", "GROUP", ["margin.agents"], ["READ"])
+        kafka.allow("service", "TRANSACTIONAL_ID", ["margin."], ["WRITE"])
+        kafka.allow("sender", "TOPIC", INPUTS, ["WRITE"])
+        for reader in ("auditor", "CN=client"):
+            kafka.allow(reader, "TOPIC", ["margin."], ["READ"])
+        yield kafka
+
+
+@pytest.fixture(scope="module")
+def login(broker, certificates, tmp_path_factory):
+    """The environment of a user, with any changes."""
+    with secured_redis(tmp_path_factory.mktemp("redis"), certificates, REDIS_PASSWORD) as url:
+
+        def environment(user, **changes):
+            settings = {
+                "kafka": broker.addresses["LOGIN"],
+                "kafka_ca": certificates / "authority.pem",
+                "kafka_mechanism": "SCRAM-SHA-512",
+                "kafka_user": user,
+                "kafka_password": PASSWORDS.get(user),
+                "redis": url,
+                "redis_ca": certificates / "authority.pem",
+                "redis_password": REDIS_PASSWORD,
+            } | changes
+            return {f"MARGINSTREAM_{name.upper()}": str(value) for name, value in settings.items() if value}
+
+        yield environment
+
+
+def command(environment, *arguments):
+    program = [sys.executable, "-c", "from marginstream.cli.app import main; main()", *map(str, arguments)]
+    return subprocess.Popen(program, env=os.environ | environment, stderr=subprocess.PIPE, text=True)
+
+
+def invoke(environment, *arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), env=environment, catch_exceptions=False)
+    assert "hush" not in result.output
+    return result
+
+
+@pytest.fixture(scope="module")
+def served(broker, login):
+    """A day that was published and served over TLS. Returns the service's log."""
+    with command(login("service"), "serve", "--clock", "event", "--port", "0") as service:
+        try:
+            log = ""
+            for line in service.stderr:
+                log += line
+                if "ready" in line:
+                    break
+            assert "ready" in log, log
+            assert invoke(login("sender", kafka_mechanism="PLAIN"), "publish", CASE).exit_code == 0
+            wait_until_settled(Settings(kafka=broker.bootstrap), 120)
+        finally:
+            service.terminate()
+        return log + service.stderr.read()
+
+
+def test_the_service_keeps_its_state_in_redis_and_its_secrets_out_of_its_log(served, login, certificates):
+    url = login("service")["MARGINSTREAM_REDIS"]
+    client = redis.from_url(url, password=REDIS_PASSWORD, ssl_ca_certs=certificates / "authority.pem")
+    assert json.loads(client.get("margin:shard:0:position"))["link"]["sequence"] >= 20
+    assert "hush" not in served
+
+
+@pytest.mark.parametrize("way", ["SCRAM-SHA-512", "PLAIN", "certificate"])
+def test_a_reader_can_replay_with_each_kind_of_login(served, broker, login, certificates, way):
+    environment = login("auditor", kafka_mechanism=way)
+    if way == "certificate":
+        files = {"kafka_cert": certificates / "client.pem", "kafka_key": certificates / "client.key"}
+        environment = login(None, kafka=broker.addresses["MUTUAL"], **files)
+    result = invoke(environment, "replay", "--format", "json")
+    assert result.exit_code == 0, result.output
+    assert json.loads(result.stdout)["calls"] > 0
+
+
+def test_a_sender_can_neither_read_nor_write_the_journal(served, broker, login, certificates):
+    result = invoke(login("sender"), "replay")
+    assert (result.exit_code, "ACLs" in result.stderr) == (2, True)
+    settings = Settings(
+        kafka=broker.addresses["LOGIN"],
+        kafka_ca=certificates / "authority.pem",
+        kafka_user="sender",
+        kafka_password=PASSWORDS["sender"],
+    )
+    with pytest.raises(StreamError, match=r"(?i)authorization"), Publisher(settings, "journal") as publisher:
+        publisher.send(b"{}")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"kafka_password": "hush-wrong"}, "Kafka .* refused the login"),
+        ({"kafka_password": "hush-wrong", "kafka_mechanism": "PLAIN"}, "Kafka .* refused the login"),
+        ({"kafka_ca": "stranger.pem"}, "Kafka .* failed the TLS handshake"),
+        ({"redis_password": "hush-wrong"}, "Redis .* refused the connection"),
+        ({"redis_password": None}, "Redis .* refused the connection"),
+        ({"redis_ca": "stranger.pem"}, "Redis .* failed the TLS handshake"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_no_secret(login, certificates, changes, cause):
+    changes = {
+        name: certificates / value if name.endswith("_ca") else value for name, value in changes.items()
+    }
+    with command(login("service", **changes), "serve", "--port", "0") as service:
+        try:
+            words = service.communicate(timeout=120)[1]
+        finally:
+            service.kill()
+    assert service.returncode == 2
+    assert re.search(cause, words.splitlines()[-1]), words
+    assert "hush" not in words
