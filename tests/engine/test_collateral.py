@@ -79,7 +79,7 @@ def test_the_pledge_limit_covers_the_whole_house_and_refuses_a_deposit_whole(des
     assert desk.figures("collateral", member="M2") == 40_000_005
 
 
-def test_the_pledge_limit_is_for_canadian_issues_of_government_bonds_not_shares(desk):
+def test_shares_have_no_pledge_limit(desk):
     desk.share()
     desk.deposit(300_000_000, "ACME")
 

@@ -125,8 +125,8 @@ def on_trade(house, event):
     require(instrument.kind != "spot", "not cleared")
     require(event.price >= 0 or instrument.kind == "future", "negative price")
     if instrument.kind == "bond":
-        _check_bond(market, instrument)
-        require(event.settle_date, "no settlement date")
+        require(event.settle_date and event.settle_date <= instrument.maturity, "settlement date")
+        _check_bond(instrument, market.rules, house.trade_date)
         dirty = event.price + Decimal(bonds.accrued(instrument, event.settle_date))
         amount = micros(event.amount or event.quantity * dirty / 100)
         leg = Leg(event.account, event.symbol, "cash", sign, event.quantity, amount, event.settle_date)
@@ -144,17 +144,16 @@ def on_trade(house, event):
         member.otc_premiums[event.id] = market.today, market.currency_of(instrument), paid
 
 
-def _check_bond(market, bond):
-    rules = market.rules
+def _check_bond(bond, rules, today):
     faults = [
         bond.issuer == "us_treasury" or bond.issuer_accepted is False,
         bond.denomination != "CAD" or bond.repaid_at_maturity is False,
-        bond.coupon_type == "floating" or bond.maturity < market.today,
+        bond.coupon_type == "floating" or bond.maturity < today,
         bond.outstanding is not None and bond.outstanding < rules.minimum_outstanding,
     ]
     if bond.issuer == "provincial":
         faults.append(bond.coupon_type in ("real_return", "zero") or bond.coupon == 0)
-        faults.append((bond.maturity - market.today).days < 365)
+        faults.append((bond.maturity - today).days < 365)
         if bond.ratings is not None:
             notches = sorted(RATINGS.index(r) - RATINGS.index(rules.canada_rating) for r in bond.ratings)
             faults.append(len(notches) < 2 or notches[1] > rules.rating_notches)
@@ -165,8 +164,8 @@ def on_repo(house, event):
     market, member = house.market, house.members[event.member]
     bond, sign = market.instruments[event.symbol], 1 if event.side == "reverse" else -1
     require(bond.kind == "bond", "not cleared")
-    _check_bond(market, bond)
-    require(market.today <= event.start_date < event.end_date <= bond.maturity, "repo dates")
+    _check_bond(bond, market.rules, house.trade_date)
+    require(house.trade_date <= event.start_date < event.end_date <= bond.maturity, "repo dates")
     require((event.end_date - event.start_date).days <= market.rules.repo_days, "repo dates")
     terms = event.quantity, micros(event.amount)
     opening = Leg(event.account, event.symbol, "open", sign, *terms, event.start_date)
@@ -181,14 +180,18 @@ def _booked(house, event):
     """The trade or repo that the event names."""
     trade, _ = house.ids.get(("member", event.member, event.trade), (None, None))
     if trade is None or any(trade is record.event for record in house.parked):
-        raise Missing(event.trade)
+        raise Missing
     require(trade.type in ("trade", "repo"), "not a trade")
     return trade
 
 
 def on_trade_cancel(house, event):
     member, trade = house.members[event.member], _booked(house, event)
-    require(not house.market.expired(house.market.instruments[trade.symbol]), "expired")
+    instrument = house.market.instruments[trade.symbol]
+    if instrument.kind != "bond":
+        require(instrument.expiry >= house.market.today, "expired")
+    elif any(name == trade.id for name, _ in member.legs):
+        require(instrument.maturity >= house.market.today, "expired")
     member.fills.pop(trade.id, None)
     member.otc_premiums.pop(trade.id, None)
     member.legs.pop((trade.id, "open"), None)
@@ -215,7 +218,8 @@ def on_exercise(house, event):
     require(option.kind == "option", "not an option")
     held = member.positions(event.account)[event.symbol]
     if event.quantity > abs(held):
-        raise Missing("the position")
+        require(not market.expired(option), "expired")
+        raise Missing(lambda: member.positions(event.account)[event.symbol] != held)
     change = -event.quantity if held > 0 else event.quantity
     worth = market.intrinsic(option) if option.settlement == "cash" else 0
     member.fills[event.id] = Fill(
@@ -228,7 +232,7 @@ def on_payment(house, event):
     house.market.exchange_rate(event.currency)
     before = member.figures()["losses"]
     member.cash[event.currency] -= micros(event.amount)
-    member.pay_calls(max(0, whole_cents(before) - whole_cents(member.figures()["losses"])))
+    member.pay_calls(max(0, before - member.figures()["losses"]))
 
 
 def on_delivery_fail(house, event):
@@ -241,28 +245,23 @@ def on_delivery_fail(house, event):
 
 def on_deposit(house, event):
     market, member = house.market, house.members[event.member]
-    if event.asset != "CAD":
-        require(event.asset != "USD", "not collateral")
-        security = market.instruments[event.asset]
-        if security.kind != "bond":
-            is_share = security.kind == "spot" and market.commodity_of(security).asset_class == "equity"
-            require(is_share, "not collateral")
-    value = member.collateral_value(event.asset, event.quantity)
-    if event.asset != "CAD" and security.kind == "bond":
+    security = None if event.asset == "CAD" else market.instruments[event.asset]
+    if security and security.kind == "bond":
         pledged = sum(fund[event.asset] for m in house.members.values() for fund in m.holdings.values())
         limit = market.rules.pledge_limit
         if security.outstanding is not None:
             limit = min(limit, market.rules.pledge_ratio * security.outstanding)
         require(pledged + event.quantity <= limit, "pledge limit")
+    member.collateral_value(event.asset, event.quantity)
+    before = member.fund_value("margin")
     member.holdings[event.fund][event.asset] += event.quantity
-    if event.fund == "margin":
-        member.pay_calls(whole_cents(value))
+    member.pay_calls(member.fund_value("margin") - before)
 
 
 def on_withdrawal(house, event):
     holdings = house.members[event.member].holdings[event.fund]
     if event.quantity > holdings[event.asset]:
-        raise Missing("the holding")
+        raise Missing
     holdings[event.asset] -= event.quantity
 
 

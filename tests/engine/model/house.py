@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import UTC, timedelta
+from datetime import UTC, date, timedelta
 
 from models.activity import Activity, Movement
 from models.decoding import Refusal, validate
@@ -16,6 +16,8 @@ from tests.engine.model.market import Market, Missing, Table
 class Record:
     number: int
     event: object = None
+    arrived_on: date = None
+    missing: Missing = None
     closes_seen: int = 0
 
 
@@ -24,6 +26,8 @@ class House:
         self.market = Market()
         self.members = Table()
         self.records = 0
+        self.trade_date = None
+        """The business date on which the event being applied arrived."""
         self.ids = {}
         self.set_at = {}
         self.held_back = {}
@@ -46,6 +50,7 @@ class House:
             self._reject(record, "from the future")
             return
         self._advance(event.time.astimezone(UTC))
+        record.arrived_on = self.market.today
         if self._is_new(record) and not self._try(record):
             self.reached["parked"] += 1
             self.parked.append(record)
@@ -79,11 +84,15 @@ class House:
 
     def _try(self, record):
         """False if it must wait."""
-        event = record.event
+        if record.missing and not record.missing.has_come():
+            return False
+        event, self.trade_date = record.event, record.arrived_on
         try:
             getattr(events, f"on_{event.type}")(self, event)
             self.reached[event.type] += 1
-        except Missing:
+            self.ids[_identity(event)] = event, self.market.today
+        except Missing as missing:
+            record.missing = missing
             return False
         except events.Refused as refusal:
             self.ids.pop(_identity(event), None)
@@ -179,8 +188,9 @@ class House:
 
     def _forget_ids(self):
         yesterday = calendar.day_before(self.market.today, self.market.rules)
-        still_open = {("member", m.name, trade) for m in self.members.values() for trade, _ in m.legs}
-        self.ids = {key: held for key, held in self.ids.items() if held[1] >= yesterday or key in still_open}
+        kept = {("member", m.name, trade) for m in self.members.values() for trade, _ in m.legs}
+        kept |= {_identity(record.event) for record in self.parked}
+        self.ids = {key: held for key, held in self.ids.items() if held[1] >= yesterday or key in kept}
 
 
 def _identity(event):

@@ -110,12 +110,9 @@ def _add_option(risk, market, commodity, option, quantity, interval):
     spot, volatility, mark = market.price(option.underlying), market.volatility(option), market.mark(option)
     price_range = abs(spot) * interval
     grid = scenarios(commodity, market.rules)
-    values = [
-        market.value(
-            option, spot + move * price_range, max(0.0001, volatility + shift) if shift else volatility
-        )
-        for move, shift, _ in grid
-    ]
+    spots = [spot + move * price_range for move, _, _ in grid]
+    volatilities = [max(0.0001, volatility + shift) if shift else volatility for _, shift, _ in grid]
+    values = market.values(option, zip(spots, volatilities, strict=True))
     up, down = ([v for v, row in zip(values, grid, strict=True) if row[0] == way / 3] for way in (1, -1))
     delta = (sum(up) - sum(down)) / len(up) / (2 / 3 * price_range) if price_range else 0
     risk.net += billionths(units / float(commodity.contract_size) * delta)

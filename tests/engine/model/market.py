@@ -15,12 +15,15 @@ _option_value = lru_cache(maxsize=100_000)(option_value)
 
 
 class Missing(Exception):
-    """Something that has not arrived yet."""
+    """Something that has not arrived yet, with the test for whether it has since."""
+
+    def __init__(self, has_come=lambda: True):
+        self.has_come = has_come
 
 
 class Table(dict):
     def __missing__(self, key):
-        raise Missing(key)
+        raise Missing(lambda: key in self)
 
 
 class Market:
@@ -81,7 +84,7 @@ class Market:
     def buckets(self, issuer):
         found = [c for c in self.commodities.values() if c.bucket and c.bucket.issuer == issuer]
         if not found:
-            raise Missing(f"a bucket of {issuer} bonds")
+            raise Missing
         return sorted(found, key=lambda commodity: commodity.bucket.from_years)
 
     def bucket_of(self, bond):
@@ -98,7 +101,7 @@ class Market:
             return float(commodity.margin_interval)
         known = [c for c in self.buckets(commodity.bucket.issuer) if c.margin_interval is not None]
         if not known:
-            raise Missing("a bucket with a margin interval")
+            raise Missing
         intervals = [float(c.margin_interval) for c in known]
         return float(np.interp(_midpoint(commodity), [_midpoint(c) for c in known], intervals))
 
@@ -118,19 +121,20 @@ class Market:
     def expired(self, instrument):
         return instrument.kind in ("future", "option") and instrument.expiry < self.today
 
-    def terms(self, option, spot):
+    def terms(self, option):
         underlying = self.instruments[option.underlying]
         days = max(0, (option.expiry - self.today).days)
         rate = self.rate(days)
         carry = rate - float(underlying.dividend_yield) if underlying.kind == "spot" else 0.0
-        american = option.style == "american"
+        american, spot = option.style == "american", self.price(option.underlying)
         return option.right == "call", american, spot, float(option.strike), days / 365, rate, carry
 
-    def value(self, option, spot, volatility):
-        return _option_value(*self.terms(option, spot), volatility)
+    def values(self, option, spots_and_volatilities):
+        is_call, american, _, *terms = self.terms(option)
+        return [_option_value(is_call, american, s, *terms, v) for s, v in spots_and_volatilities]
 
     def implied(self, option, price):
-        return implied_volatility(*self.terms(option, self.price(option.underlying)), float(price))
+        return implied_volatility(*self.terms(option), float(price))
 
     def intrinsic(self, option):
         gain = self.prices[option.underlying] - option.strike
@@ -140,7 +144,7 @@ class Market:
         published = self.rules.option_mark == "published" and option.symbol in self.prices
         if published and not option.otc and not self.expired(option):
             return self.price(option.symbol)
-        return self.value(option, self.price(option.underlying), self.volatility(option))
+        return self.values(option, [(self.price(option.underlying), self.volatility(option))])[0]
 
     def volatility(self, option):
         if self.expired(option):
@@ -156,7 +160,7 @@ class Market:
         if not quotes:
             historical = self.instruments[option.underlying].historical_volatility
             if historical is None:
-                raise Missing("a volatility")
+                raise Missing
             return float(historical)
         expiries = sorted(quotes)
         smiles = [tuple(sorted((k, fmean(v)) for k, v in quotes[expiry].items())) for expiry in expiries]

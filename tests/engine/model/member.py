@@ -107,21 +107,22 @@ class Member:
 
     def figures(self):
         rules, accounts = self.market.rules, self.accounts().values()
-        initial_margin = sum(account["initial_margin"] for account in accounts)
+        initial_margin = whole_cents(sum(account["initial_margin"] for account in accounts))
         concentration = margin.concentration(self.market, self.positions(), self.legs_of())
         margin_fund = concentration + sum(
             max(0, a["initial_margin"] + a["variation_margin"]) for a in accounts
         )
-        cash_owed, otc_premium = self.cash_owed(), self.otc_premium()
+        cash_owed, otc_premium = whole_cents(self.cash_owed()), whole_cents(self.otc_premium())
+        unsettled = sum(self.worth(s, n, rules.unsettled_ratio) for s, n in self.fails.items())
         parts = {
-            "unsettled_items": sum(self.worth(s, n, rules.unsettled_ratio) for s, n in self.fails.items()),
+            "unsettled_items": whole_cents(unsettled),
             "capital_charge": self.capital_charge,
             "losses": max(0, cash_owed - otc_premium),
             "otc_premium": otc_premium,
             "discretionary": self.discretionary,
             "mismatch_charge": self.mismatch_charge,
         }
-        requirement = whole_cents(margin_fund + sum(parts.values()))
+        requirement = whole_cents(margin_fund) + sum(parts.values())
         collateral, capital = self.fund_value("margin"), self.profile.capital
         return {
             **parts,
