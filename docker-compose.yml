@@ -3,7 +3,7 @@ name: marginstream
 
 services:
   kafka:
-    image: apache/kafka:4.3.1
+    image: apache/kafka:4.2.2 # 4.3.1 can lose a commit marker as it shuts down (KAFKA-20734)
     restart: unless-stopped
     ports:
       - 127.0.0.1:9092:9092

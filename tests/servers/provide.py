@@ -8,7 +8,7 @@ from streams.embedded import LOOPBACK, EmbeddedError, EmbeddedRedis, free_port
 from tests.servers import Unavailable
 from tests.servers.kafka import CLUSTER_ID, SINGLE_NODE, LocalKafka, answers
 
-KAFKA_IMAGE = "apache/kafka:4.3.1"
+KAFKA_IMAGE = "apache/kafka:4.2.2"
 REDIS_IMAGE = "redis:8.2"
 
 
