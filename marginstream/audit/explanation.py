@@ -1,11 +1,13 @@
 """Why a call was made, or how a member's figures stood at some time."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Self
 
 from pydantic import ValidationError
 
 from engine.engine import Engine
+from engine.members.statements import OutOfRange
 from marginstream.audit.rewind import Advance, pass_time, rewind, up_to
 from models.derivation import Derivation
 from models.journal import Entry
@@ -88,7 +90,10 @@ def explain_member(
             break
     if member not in engine.members():
         raise NotFound(f"there is no member {member}" + ("" if at is None else " at that time"))
-    return Explanation.of(engine, member)
+    try:
+        return Explanation.of(engine, member)
+    except OutOfRange as error:
+        raise NotFound(str(error)) from None
 
 
 def narrowed(explanation: Explanation, account: str | None, commodity: str | None) -> Explanation:
@@ -141,6 +146,7 @@ class _Watcher:
     def _observe(self, step: Cause | Message) -> None:
         engine, member = self._engine, self._call.member
         if step == self._call.cause and member in engine.members():
-            self.before = engine.statement(member, full=True)
+            with suppress(OutOfRange):
+                self.before = engine.statement(member, full=True)
         elif step == self._call:
             self.found = Explanation.of(engine, member)

@@ -28,6 +28,7 @@ def test_nothing_is_lost_or_repeated():
     [
         ("fencing", "pause-shard-before-commit", "where `run` gives"),
         ("position-check", "redis-rolled-back", "Redis holds a wrong state"),
+        ("backlog-first", "outage-across-10:30", "('EARLY', '100000.00', 'issued')"),
     ],
 )
 def test_the_check_fails_when_a_safeguard_is_taken_away(kafka, without, fault, finding):

@@ -85,7 +85,9 @@ def _by_stream(messages):
 def _each_probe_once(probes, published):
     """This one does not rely on the engine agreeing with itself."""
     calls = Counter(
-        (each["member"], each["reason"]) for each in published if each.get("trigger") == "operator"
+        (each["member"], each["reason"])
+        for each in published
+        if each.get("trigger") == "operator" and "updated" not in each
     )
     expected = Counter((member, f"probe {number + 1}") for member in PROBED for number in range(probes))
     if wrong := (calls - expected) + (expected - calls):

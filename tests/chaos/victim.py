@@ -13,6 +13,7 @@ from engine.engine import Engine
 from engine.stamper import Stamper
 from marginstream.cli.app import main
 from streams.kafka import transactions
+from streams.kafka.inputs import Inputs
 from streams.store import Store
 
 Engine()
@@ -27,6 +28,8 @@ def serve(arguments, folder, without, shift):
         transactions.transactional_id = lambda role: f"{role}-{os.getpid()}"
     if without == "position-check":
         Store._check = lambda self, found: None
+    if without == "backlog-first":
+        Inputs.lag = 0
     if shift:
         _shift_wall_clock(shift)
     sys.argv = ["marginstream", "serve", *arguments]

@@ -129,14 +129,19 @@ def _by_scenario(title: str, held: CommodityDetail, columns: Sequence[Column], *
         yield table(None if start else title, [f">{name}" for name in names], zip(*cells, strict=True))
 
 
-def account_initial_margin(account: AccountDetail) -> Working:
+def account_initial_margin(account: AccountDetail, interval: Decimal) -> Working:
+    """`interval` is the repo margin interval."""
     yield heading(f"Account {account.account}")
     terms = [(_in_dollars(held), held.initial_margin) for held in account.commodities]
     if closing := [leg for leg in account.legs if leg.rate_range is not None]:
+        yield note("A closing repo leg's range is (1 − rate) × interval × amount × days / 365.")
         yield table(
-            "Repo rate risk: (100 − rate in %) × interval × amount / 100 × days / 365",
-            ("Trade", ">Amount", "Settles", ">Range"),
-            ((leg.trade, leg.amount, leg.settles, leg.rate_range) for leg in closing),
+            None,
+            ("Trade", ">Rate", ">Interval", ">Amount", ">Days", ">Range"),
+            (
+                (leg.trade, number(leg.rate), number(interval), leg.amount, leg.days, leg.rate_range)
+                for leg in closing
+            ),
         )
         yield equation("Repo rate margin", "|sum of the ranges|", account.repo_rate_margin)
         terms.append(("repo rate margin", account.repo_rate_margin))

@@ -18,7 +18,9 @@ def _initial_margin(whole: Explanation, shown: Derivation) -> Working:
     for account in shown.accounts:
         for held in account.commodities:
             yield from accounts.commodity_margin(account.account, held)
-        yield from accounts.account_initial_margin(in_full[account.account])
+        yield from accounts.account_initial_margin(
+            in_full[account.account], whole.parameters.repo_margin_interval
+        )
     yield heading("Initial margin")
     terms = ((name, account.initial_margin) for name, account in in_full.items())
     yield total("Initial margin", terms, shown.statement.initial_margin)
