@@ -1,8 +1,10 @@
 """Gathers the commands into one program."""
 
 import pkgutil
+import sys
 from importlib import import_module
 from importlib.metadata import version
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -35,4 +37,6 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an accented name, in an ASCII locale
     app(prog_name="marginstream")
