@@ -11,13 +11,8 @@ from models.time import local_instant
 
 def start(house: House, clock: int) -> None:
     """At the first event."""
-    progress, calendar, roll_time = house.progress, house.calendar, house.parameters.roll_time
-    progress.clock = clock
-    today = calendar.business_date(clock)
-    yesterday = calendar.before(today)
-    progress.day_began = local_instant(yesterday, roll_time)
-    progress.previous_day_began = local_instant(calendar.before(yesterday), roll_time)
-    _enter(house, today)
+    house.progress.clock = clock
+    follow_calendar(house)
 
 
 def roll(house: House) -> None:
@@ -31,11 +26,15 @@ def roll(house: House) -> None:
 
 
 def follow_calendar(house: House) -> None:
-    """New holidays can make another day the business date."""
+    """Finds the business date. New holidays can make it another day."""
     progress, calendar = house.progress, house.calendar
     today = calendar.business_date(progress.clock)
     if today <= progress.last_closed:
         today = calendar.after(progress.last_closed)
+    if not progress.rolls:  # after the first, these are the instants of real rolls
+        yesterday, roll_time = calendar.before(today), house.parameters.roll_time
+        progress.day_began = local_instant(yesterday, roll_time)
+        progress.previous_day_began = local_instant(calendar.before(yesterday), roll_time)
     if today != progress.business_date:
         _enter(house, today)
 

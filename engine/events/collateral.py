@@ -49,9 +49,13 @@ def _check_security(house: House, event: Deposit) -> None:
     security = house.market.instrument(event.asset)
     if isinstance(security, Bond):
         _check_bond(house, security, event)
-    elif not isinstance(security, Spot) or house.market.commodity_of(security).asset_class != "equity":
+    elif not isinstance(security, Spot):
         raise Refusal("ineligible", f"asset: {event.asset} is neither a share nor a bond")
-    canadian_share = isinstance(security, Spot) and house.market.currency(security) == HOME_CURRENCY
+    canadian_share = (
+        isinstance(security, Spot)
+        and house.market.commodity_of(security).asset_class == "equity"
+        and house.market.currency(security) == HOME_CURRENCY
+    )
     if not canadian_share and event.asset not in house.market.haircuts:
         raise Missing(needs.haircut(event.asset))
 

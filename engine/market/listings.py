@@ -95,7 +95,7 @@ class Listings(dict[str, Listing]):
         )
         self[symbol] = listing
         self.by_row.update({(book, row): listing for row in listing.span})
-        borrows = isinstance(instrument, Option) and self._market.own_volatility(instrument) is None
+        borrows = isinstance(instrument, Option) and self._market.borrows_volatility(instrument)
         self.chains.setdefault(listing.priced_by, Chain(book)).add(listing, borrows)
         self._book.reprice(book, np.array(listing.span))
         return listing
@@ -149,7 +149,7 @@ class Listings(dict[str, Listing]):
         if listing := self.get(option.symbol):
             spec = listing.book.tables.specs[listing.row]
             spec["mark"], spec["volatility"] = self.specs.mark(option), self._market.volatility(option)
-            if self._market.own_volatility(option) is not None:
+            if not self._market.borrows_volatility(option):
                 self.chains[option.underlying].borrowers.pop(option.symbol, None)
             self._book.revalue(listing.book, np.array([listing.row]))
         self.on_smile(option.underlying, option.right)

@@ -21,7 +21,7 @@ from models.money import DOLLAR, HOME_CURRENCY
 from models.reference import Commodity, Haircut, InterSpread
 from models.scenarios import Scenario
 
-EXCHANGE_RATE = re.compile(rf"[A-Z]{{3}}{HOME_CURRENCY}")
+EXCHANGE_RATE = re.compile(rf"(?!{HOME_CURRENCY})[A-Z]{{3}}{HOME_CURRENCY}")
 
 
 class Quote(msgspec.Struct, omit_defaults=True):
@@ -176,9 +176,14 @@ class Market:
         quote = self.quotes.get(option.symbol)
         return quote.volatility if quote and not option.otc else None
 
+    def borrows_volatility(self, option: Option) -> bool:
+        """From its expiry day an option is worth its intrinsic value, and needs none."""
+        return self.own_volatility(option) is None and self.days_to(option) > 0
+
     def volatility(self, option: Option) -> float:
-        own = self.own_volatility(option)
-        return self.borrowed_volatilities([option])[0] if own is None else own
+        if self.borrows_volatility(option):
+            return self.borrowed_volatilities([option])[0]
+        return self.own_volatility(option) or 0.0
 
     def borrowed_volatilities(self, options: list[Option]) -> list[float]:
         """For options of one underlying and right that have none of their own."""
@@ -200,6 +205,8 @@ class Market:
                 self.keep_volatility(option)
 
     def keep_volatility(self, option: Option) -> None:
+        if self.days_to(option) <= 0 and option.symbol in self._kept:
+            return
         try:
             self._kept.put(option.symbol, self.volatility(option))
         except Missing:
