@@ -1,0 +1,112 @@
+"""`console`: the operations desk in a browser, and its API."""
+
+import signal
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from marginstream.cli.auditing import file_errors, progress, trail_of_files
+from marginstream.cli.commands.explain import Files
+from marginstream.cli.connection import connected
+from marginstream.cli.output import cannot_start, out
+from marginstream.cli.reading import announce_compiling, reads_events
+from marginstream.console.errors import ConsoleError
+from marginstream.files.options import ReadOptions
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from marginstream.console.access import Access
+    from marginstream.console.sources.source import Source
+
+app = typer.Typer()
+
+Host = Annotated[
+    str,
+    typer.Option(envvar="MARGINSTREAM_CONSOLE_HOST", help="The address. Any but loopback needs --tokens."),
+]
+Port = Annotated[
+    int | None,
+    typer.Option(
+        envvar="MARGINSTREAM_CONSOLE_PORT",
+        min=0,
+        max=65535,
+        help="The port, or 0 for any.",
+        show_default="the first free one from 8080",
+    ),
+]
+Tokens = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="MARGINSTREAM_TOKENS", help="A TOML file of users. With it, reading needs a token too."
+    ),
+]
+Certificate = Annotated[
+    Path | None, typer.Option(envvar="MARGINSTREAM_TLS_CERT", help="Serve HTTPS with this PEM certificate.")
+]
+Key = Annotated[Path | None, typer.Option(envvar="MARGINSTREAM_TLS_KEY", help="Its key, in PEM.")]
+
+
+@app.command()
+@connected
+@reads_events
+def console(
+    settings: Settings,
+    reading: ReadOptions,
+    files: Files = None,
+    host: Host = "127.0.0.1",
+    port: Port = None,
+    tokens: Tokens = None,
+    tls_cert: Certificate = None,
+    tls_key: Key = None,
+) -> None:
+    """Serve the operations desk and its API, for the live system, event files or an exported journal."""
+    if (tls_cert is None) != (tls_key is None):
+        cannot_start("--tls-cert and --tls-key go together")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    from marginstream.console.server import listen, serving
+
+    try:
+        access = _access(host, tokens)
+        with listen(host, port) as listener, ExitStack() as running:
+            source = _source(files or [], reading, settings, running)
+
+            from marginstream.console.app import create_app
+
+            address = running.enter_context(serving(create_app(source, access), listener, tls_cert, tls_key))
+            with suppress(KeyboardInterrupt):
+                out.print(f"Console: {address} (Ctrl-C stops it)", soft_wrap=True)
+                while True:
+                    time.sleep(3600)
+    except ConsoleError as error:
+        cannot_start(error)
+
+
+def _access(host: str, tokens: Path | None) -> "Access":
+    from marginstream.console.access import Access, read_tokens
+    from marginstream.console.guard import is_loopback
+
+    if tokens:
+        return Access(read_tokens(tokens), anonymous=False)
+    if not is_loopback(host):
+        raise ConsoleError(f"--host {host} is not a loopback address, so it needs --tokens")
+    return Access({}, anonymous=True)
+
+
+def _source(files: list[Path], reading: ReadOptions, settings: Settings, running: ExitStack) -> "Source":
+    announce_compiling()
+
+    from marginstream.console.sources.live import Live
+    from marginstream.console.sources.recorded import Recorded
+
+    if not files:
+        live = Live(settings)
+        running.enter_context(live.following())
+        return live
+    with file_errors():
+        trail = trail_of_files(files, reading, settings)
+        with progress("Replaying", trail) as advance:
+            return Recorded(trail, files[-1].name, advance)

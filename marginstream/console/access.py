@@ -1,0 +1,97 @@
+"""Who is asking, and what they may see."""
+
+import tomllib
+from collections.abc import Mapping
+from hashlib import sha256
+from hmac import compare_digest
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, ValidationError, model_validator
+
+from marginstream.console.errors import ConsoleError
+from models.fields import Name
+from models.messages import Frozen
+
+MIN_TOKEN = 20  # characters
+
+
+class User(Frozen):
+    name: Name | None = None
+    """None for someone who gave no token."""
+    role: Literal["operator", "read-only", "member"]
+    member: Name | None = None
+    """The only one that the role `member` sees."""
+
+    def sees(self, member: str | None) -> bool:
+        """None stands for the house itself."""
+        return self.role != "member" or member == self.member
+
+
+ANONYMOUS = User(role="read-only")
+
+
+class Access:
+    def __init__(self, users: Mapping[str, User], anonymous: bool) -> None:
+        """`users` by their tokens. With `anonymous`, reading needs no token."""
+        self.anonymous = anonymous
+        self.has_tokens = bool(users)
+        self._users = [(_digest(token), user) for token, user in users.items()]
+
+    def identify(self, token: str | None) -> User | None:
+        if token is None:
+            return ANONYMOUS if self.anonymous else None
+        # Digests have one length, and all are compared, so the time taken tells nothing of any token.
+        given = _digest(token)
+        matches = [user for known, user in self._users if compare_digest(given, known)]
+        return matches[0] if matches else None
+
+
+def _digest(token: str) -> bytes:
+    return sha256(token.encode()).digest()
+
+
+class _Holder(User):
+    model_config = ConfigDict(extra="forbid")
+
+    name: Name
+    token: Annotated[str, Field(min_length=MIN_TOKEN, pattern=r"^[!-~]+$", repr=False)]
+
+    @model_validator(mode="after")
+    def _member_goes_with_its_role(self) -> Self:
+        if (self.role == "member") != (self.member is not None):
+            raise ValueError('`member` goes with role = "member", and with no other')
+        return self
+
+
+def read_tokens(path: Path) -> dict[str, User]:
+    """From a TOML file with one [[user]] table for each token."""
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise ConsoleError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        # The parser's own words could quote a token, so only the place is passed on.
+        _, at, place = str(error).rpartition(" (at ")
+        raise ConsoleError(f"{path} is not TOML{at and at + place}") from None
+    tables = document.get("user")
+    if len(document) != 1 or not tables or not isinstance(tables, list):
+        raise ConsoleError(f"{path} must hold one [[user]] table for each token, and nothing else")
+    users: dict[str, User] = {}
+    for number, table in enumerate(tables, 1):
+        holder = _holder(table, f"{path}, user {number}")
+        if holder.token in users:
+            raise ConsoleError(f"{path}, user {number}: an earlier user has the same token")
+        users[holder.token] = User(name=holder.name, role=holder.role, member=holder.member)
+    return users
+
+
+def _holder(table: object, place: str) -> _Holder:
+    try:
+        return _Holder.model_validate(table)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    if fault["type"] == "extra_forbidden":
+        raise ConsoleError(f"{place}: the only keys are name, role, member and token")
+    words = (*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, "))
+    raise ConsoleError(": ".join((place, *words)))

@@ -1,0 +1,73 @@
+"""The web application: the API, its errors, and the pages."""
+
+import mimetypes
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from engine.members.statements import OutOfRange
+from marginstream.audit.explanation import NotFound
+from marginstream.console.access import Access
+from marginstream.console.guard import Guard
+from marginstream.console.routes import calls, desk, members, operator, what_if
+from marginstream.console.routes.request import identify
+from marginstream.console.sources.live import Live
+from marginstream.console.sources.source import Source
+from models.messages import Frozen
+from streams.errors import StreamError
+
+PAGES = Path(__file__).with_name("static")
+
+_STATUS_CODES: dict[type[Exception], int] = {NotFound: 404, OutOfRange: 409, StreamError: 503}
+
+
+class Problem(Frozen):
+    detail: str
+    """What is wrong, in one line."""
+
+
+def create_app(source: Source, access: Access) -> ASGIApp:
+    app = FastAPI(
+        title="marginstream console",
+        version=version("marginstream"),
+        description="Money is a decimal string with two places, in Canadian dollars.",
+        # FastAPI's own documentation pages load their scripts from other hosts.
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.source, app.state.access = source, access
+    for subject in (desk, members, calls, what_if, operator):
+        app.include_router(
+            subject.router,
+            prefix="/api",
+            dependencies=[Depends(identify)],
+            responses={"4XX": {"model": Problem}},
+        )
+    app.add_exception_handler(RequestValidationError, _invalid)
+    for kind in _STATUS_CODES:
+        app.add_exception_handler(kind, _failed)
+    app.add_route("/docs", lambda _: RedirectResponse("./#api"), include_in_schema=False)
+    mimetypes.add_type("text/javascript", ".js")  # some systems say text/plain, which a browser will not run
+    app.mount("/", StaticFiles(directory=PAGES, html=True))
+    return Guard(app, access.anonymous)
+
+
+def _invalid(_: Request, error: Exception) -> JSONResponse:
+    assert isinstance(error, RequestValidationError)
+    fault = error.errors()[0]
+    if fault["type"] == "json_invalid" or isinstance(fault.get("input"), bytes):
+        return JSONResponse({"detail": "the body must be JSON, sent as application/json"}, 422)
+    place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
+    return JSONResponse({"detail": f"{place}: {fault['msg']}"}, 422)
+
+
+def _failed(request: Request, error: Exception) -> JSONResponse:
+    source = request.app.state.source
+    status = next(code for kind, code in _STATUS_CODES.items() if isinstance(error, kind))
+    return JSONResponse({"detail": source.redact(error) if isinstance(source, Live) else str(error)}, status)

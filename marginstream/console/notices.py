@@ -1,0 +1,78 @@
+"""What needs looking at: alerts, and the events that the figures leave out."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from marginstream.console.sources.history import MAX_LISTED
+from marginstream.console.sources.source import Source
+from models.messages import Alert, Frozen, Reject
+from models.time import to_local
+
+
+class Condition(Frozen):
+    """An alert that has begun and not ended."""
+
+    member: str | None
+    kind: str
+    subject: str
+    message: str
+
+
+class Waiting(Frozen):
+    """A parked event."""
+
+    time: datetime
+    member: str | None
+    event_id: str
+    need: str
+    source: str
+
+
+class Notices(Frozen):
+    """Each list stops at 200, and the counts are of all."""
+
+    conditions: list[Condition]
+    condition_count: int
+    notes: list[Alert]
+    """Alerts about a single fact, newest first."""
+    parked: list[Waiting]
+    """Oldest first."""
+    parked_count: int
+    rejects: list[Reject]
+    """Newest first."""
+    reject_count: int
+
+
+def notices(source: Source, member: str | None) -> Notices:
+    """Of one member or, with None, of the house and everyone."""
+    engine, history = source.engine, source.history
+    # An event can be parked or rejected in the name of someone who is no member.
+    parked = [one for one in engine.parked() if member in (None, one.member)]
+    owners: Sequence[str | None] = [member]
+    if member is None:
+        named = {*engine.members(), *history.notes, *history.rejects, *(one.member for one in parked)}
+        owners = [None, *sorted(filter(None, named))]
+    conditions = [(owner, *one) for owner in owners for one in engine.conditions(owner)]
+    notes = [note for owner in owners for note in history.notes.get(owner, ())]
+    rejects = [reject for owner in owners for reject in history.rejects.get(owner, ())]
+    return Notices(
+        conditions=[
+            Condition(member=owner, kind=kind, subject=subject, message=message)
+            for owner, kind, subject, message in conditions[:MAX_LISTED]
+        ],
+        condition_count=len(conditions),
+        notes=sorted(notes, key=lambda note: -note.sequence)[:MAX_LISTED],
+        parked=[
+            Waiting(
+                time=to_local(one.entry.clock),
+                member=one.member,
+                event_id=one.event_id,
+                need=one.need,
+                source=f"{one.entry.origin}:{one.entry.offset}",
+            )
+            for one in parked[:MAX_LISTED]
+        ],
+        parked_count=len(parked),
+        rejects=sorted(rejects, key=lambda reject: -reject.sequence)[:MAX_LISTED],
+        reject_count=sum(history.rejected.get(owner, 0) for owner in owners),
+    )

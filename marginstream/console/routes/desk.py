@@ -1,0 +1,112 @@
+"""The desk: the whole house at a glance, and how fresh that is."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from marginstream.console.access import User
+from marginstream.console.notices import Notices, notices
+from marginstream.console.routes.request import Router, TheAccess, TheSource, TheUser
+from marginstream.console.sources.source import Freshness
+from models.messages import Call, Frozen, Statement
+from models.money import Money
+from models.time import to_local
+
+router = Router(tags=["Desk"])
+
+
+class Status(Freshness):
+    version: str
+    """Changes whenever any other answer may have."""
+    sequence: int
+    """The last journal entry in the figures."""
+    clock: datetime | None
+    """That entry's time."""
+    business_date: date | None
+    user: User
+    has_tokens: bool
+    """Whether there is any to sign in with."""
+
+
+class MemberRow(Frozen):
+    member: str
+    name: str | None
+    statement: Statement | None
+    """None while its figures are too large to compute."""
+
+
+class Totals(Frozen):
+    requirement: Money
+    collateral: Money
+    shortfall: Money
+    outstanding: Money
+    overdue: Money
+
+
+class TimetableEntry(Frozen):
+    name: str
+    time: datetime
+
+
+class Desk(Frozen):
+    totals: Totals
+    members: list[MemberRow]
+    """By the share of collateral used, highest first."""
+    calls: list[Call]
+    """The open ones: overdue first, then by deadline."""
+    timetable: list[TimetableEntry]
+    notices: Notices
+
+
+@router.get("/status")
+async def status(source: TheSource, user: TheUser, access: TheAccess) -> Status:
+    """How fresh the figures are, and whose token this is. It answers however busy the engine is."""
+    engine = source.engine
+    return Status(
+        **dict(source.freshness()),
+        version=f"{engine.sequence}.{source.history.changes}",
+        sequence=engine.sequence,
+        clock=source.clock,
+        business_date=engine.business_date,
+        user=user,
+        has_tokens=access.has_tokens,
+    )
+
+
+@router.get("/desk")
+def desk(source: TheSource, user: TheUser) -> Desk:
+    """Members, open calls, the timetable, alerts, and parked and rejected events."""
+    with source.lock:
+        engine = source.engine
+        statements = {one.member: one for one in engine.statements(full=False) if user.sees(one.member)}
+        rows = [
+            MemberRow(member=name, name=engine.profile(name).name, statement=statements.get(name))
+            for name in filter(user.sees, engine.members())
+        ]
+        calls = [call for call in source.history.calls() if call.outstanding and user.sees(call.member)]
+        timetable = [TimetableEntry(name=name, time=to_local(at)) for name, at in engine.timetable()]
+        seen = notices(source, user.member)
+    return Desk(
+        totals=_totals(list(statements.values()), calls),
+        members=sorted(rows, key=_used, reverse=True),
+        calls=sorted(calls, key=lambda call: (call.status != "overdue", call.due, -call.outstanding)),
+        timetable=timetable,
+        notices=seen,
+    )
+
+
+def _totals(statements: list[Statement], calls: list[Call]) -> Totals:
+    zero = Decimal(0)
+    return Totals(
+        requirement=sum((one.requirement for one in statements), zero),
+        collateral=sum((one.collateral for one in statements), zero),
+        shortfall=sum((one.shortfall for one in statements), zero),
+        outstanding=sum((call.outstanding for call in calls), zero),
+        overdue=sum((call.outstanding for call in calls if call.status == "overdue"), zero),
+    )
+
+
+def _used(row: MemberRow) -> Decimal:
+    figures = row.statement
+    if figures is None or (figures.requirement and not figures.collateral):
+        return Decimal("Infinity")
+    return figures.requirement / (figures.collateral or 1)

@@ -1,0 +1,67 @@
+"""What every route starts from: the source, the user, and the check that they may see a member."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any, cast
+
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from marginstream.console.access import Access, User
+from marginstream.console.sources.source import Source
+from marginstream.spreadsheet import csv_text
+
+_BEARER = HTTPBearer(auto_error=False, description="A token from the file given to --tokens.")
+
+
+class Router(APIRouter):
+    """Its answers leave out what is None, as the messages on the topics do."""
+
+    def add_api_route(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        options["response_model_exclude_none"] = True
+        super().add_api_route(path, endpoint, **options)
+
+
+class Csv(Response):
+    media_type = "text/csv"
+
+
+def download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Csv:
+    # Without the byte-order mark, Excel reads accented names as Windows-1252.
+    text = "\N{BYTE ORDER MARK}" + csv_text(header, rows)
+    return Csv(text, headers={"Content-Disposition": f'attachment; filename="{name}"'})
+
+
+def unauthorized(detail: str) -> HTTPException:
+    return HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+
+
+async def _source(request: Request) -> Source:
+    return cast(Source, request.app.state.source)
+
+
+async def _access(request: Request) -> Access:
+    return cast(Access, request.app.state.access)
+
+
+TheSource = Annotated[Source, Depends(_source)]
+TheAccess = Annotated[Access, Depends(_access)]
+
+
+async def identify(
+    access: TheAccess, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
+) -> User:
+    user = access.identify(bearer.credentials if bearer else None)
+    if user is None:
+        raise unauthorized("that token is not known" if bearer else "this console needs a token")
+    return user
+
+
+TheUser = Annotated[User, Depends(identify)]
+
+
+def check_member(source: Source, user: User, member: str) -> None:
+    """A member gets one answer for all the others, whether they exist or not."""
+    if not user.sees(member):
+        raise HTTPException(403, f"this token sees only {user.member}")
+    if member not in source.engine.members():
+        raise HTTPException(404, f"there is no member {member}")

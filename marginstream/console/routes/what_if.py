@@ -1,0 +1,73 @@
+"""What-if, on a copy of one member."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal
+
+from fastapi import HTTPException, Query
+from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
+
+from marginstream.console.routes.request import Router, TheSource, TheUser, check_member
+from marginstream.what_if import WhatIf, what_if
+from models.fields import Name, Part
+from models.messages import Frozen
+from models.time import to_local
+
+router = Router(tags=["What-if"])
+
+MAX_EVENTS = 1000
+MAX_DAYS_AHEAD = 31  # every day on the way is run in full
+MAX_SUGGESTIONS = 50
+
+_TIME: TypeAdapter[datetime] = TypeAdapter(AwareDatetime)
+
+
+class Question(Part):
+    member: Name
+    events: Annotated[list[dict[str, Any]], Field(max_length=MAX_EVENTS)]
+    """Any events. Each may leave out its id, time and member."""
+
+
+class Listed(Frozen):
+    symbol: str
+    kind: Literal["spot", "future", "option", "bond"]
+    price: float | None
+
+
+@router.post("/what-if")
+def ask_what_if(source: TheSource, user: TheUser, question: Question) -> WhatIf:
+    """The member's statement before and after some events, and the calls that would follow.
+
+    Nothing changes. Events that would not take effect are in `rejects`, `parked` and `ignored`.
+    """
+    member = question.member
+    with source.lock:
+        check_member(source, user, member)
+        copy = source.engine.copy(only=member)
+    _check_times(question, to_local(copy.clock) + timedelta(days=MAX_DAYS_AHEAD))
+    answer = what_if(copy, member, question.events)
+    # The trial can set off the house's own alerts, or reject an event that the house had parked.
+    asked = [one for one in answer.rejects if user.sees(one.member) or one.source.startswith("what-if:")]
+    alerts = [one for one in answer.alerts if user.sees(one.member)]
+    return answer.model_copy(update={"rejects": tuple(asked), "alerts": tuple(alerts)})
+
+
+@router.get("/instruments")
+def instruments(source: TheSource, search: Annotated[str, Query(max_length=128)] = "") -> list[Listed]:
+    """Up to 50 instruments whose symbol contains the text, shortest first, with their last prices."""
+    wanted = search.casefold()
+    with source.lock:
+        market = source.engine.market
+        found = sorted((len(symbol), symbol) for symbol in market.instruments if wanted in symbol.casefold())
+        return [
+            Listed(symbol=symbol, kind=market.instruments[symbol].kind, price=quote.price if quote else None)
+            for _, symbol in found[:MAX_SUGGESTIONS]
+            for quote in [market.quotes.get(symbol)]
+        ]
+
+
+def _check_times(question: Question, latest: datetime) -> None:
+    for index, event in enumerate(question.events):
+        with suppress(ValidationError):  # the engine says what is wrong with such a time
+            if _TIME.validate_python(event.get("time")) > latest:
+                raise HTTPException(422, f"events.{index}.time: it is over {MAX_DAYS_AHEAD} days ahead")

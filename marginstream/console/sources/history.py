@@ -1,0 +1,73 @@
+"""What the engine does not keep: closed calls, notes, rejects and each member's figures through the day."""
+
+from collections import defaultdict, deque
+from datetime import datetime
+from decimal import Decimal
+from itertools import islice
+
+from models.messages import Alert, Call, Figures, Frozen, Message, Reject
+from models.money import Money
+
+MAX_CALLS = 20_000
+MAX_LISTED = 200  # notes, and rejects, for each member
+
+
+class Point(Frozen):
+    time: datetime
+    requirement: Money
+    collateral: Money
+
+
+class History:
+    def __init__(self) -> None:
+        self.changes = 0
+        self.points: defaultdict[str, list[Point]] = defaultdict(list)
+        self.notes: defaultdict[str | None, deque[Alert]] = defaultdict(lambda: deque(maxlen=MAX_LISTED))
+        self.rejects: defaultdict[str | None, deque[Reject]] = defaultdict(lambda: deque(maxlen=MAX_LISTED))
+        self.rejected: defaultdict[str | None, int] = defaultdict(int)
+        self._calls: dict[str, list[Call]] = {}
+
+    def record(self, message: Message) -> None:
+        if isinstance(message, Call):
+            self.record_call(message)
+            if message.breakdown and not message.updated:
+                self.mark(message.member, message.time, message.breakdown)
+        elif isinstance(message, Alert) and message.state == "noted":
+            self.notes[message.member].append(message)
+        elif isinstance(message, Reject):
+            self.rejects[message.member].append(message)
+            self.rejected[message.member] += 1
+
+    def record_call(self, call: Call) -> None:
+        """A version may come twice and out of order: from the journal, and from the calls topic."""
+        versions = self._calls.setdefault(call.call_id, [])
+        if all(known.id != call.id for known in versions):
+            versions.append(call)
+            versions.sort(key=_age)
+            self.changes += 1
+        if len(self._calls) > MAX_CALLS:
+            closed = (name for name, known in self._calls.items() if not known[-1].outstanding)
+            for name in list(islice(closed, MAX_CALLS // 10)):
+                del self._calls[name]
+
+    def mark(self, member: str, time: datetime, figures: Figures) -> None:
+        points = self.points[member]
+        if not points or _amounts(points[-1]) != _amounts(figures):
+            points.append(Point(time=time, requirement=figures.requirement, collateral=figures.collateral))
+
+    def versions(self, call_id: str) -> list[Call]:
+        """Oldest first; empty for an unknown call."""
+        return list(self._calls.get(call_id, ()))
+
+    def calls(self) -> list[Call]:
+        """Each as it now stands."""
+        return [versions[-1] for versions in self._calls.values()]
+
+
+def _amounts(figures: Figures | Point) -> tuple[Decimal, Decimal]:
+    return figures.requirement, figures.collateral
+
+
+def _age(call: Call) -> tuple[int, datetime, Decimal, bool]:
+    """What is outstanding never grows, and a call that is overdue is never again just issued."""
+    return call.sequence, call.updated or call.time, -call.outstanding, call.status != "issued"

@@ -1,0 +1,119 @@
+"""The running system. The console applies the journal itself, and so asks nothing of the agents."""
+
+import json
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from threading import Event, Thread
+from uuid import uuid4
+
+from engine.engine import Engine
+from marginstream.audit.rewind import restore
+from marginstream.console.sources.source import Freshness, Source, midnight
+from marginstream.console.sources.watch import Watch
+from models.journal import Shard
+from models.messages import Call
+from models.time import TORONTO, to_local
+from streams.errors import Halt, StreamError
+from streams.journal.batches import GENESIS
+from streams.journal.snapshots import latest_house
+from streams.journal.topic import JournalReader
+from streams.journal.trail import Trail, open_trail
+from streams.progress import read_progress
+from streams.publisher import Publisher
+from streams.settings import Settings
+from streams.subscriber import Subscriber
+
+log = logging.getLogger(__name__)
+
+WATCH_SECONDS = 2.0
+POLL_SECONDS = 0.2
+
+
+class Live(Source):
+    """It starts from the last close before today, and not from Redis, to have the whole day to chart."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        progress = read_progress(settings)
+        self._watch = Watch(progress, time.time())
+        today = midnight(progress.clock)
+        house = latest_house(
+            settings.client_config(), settings.topic("snapshots"), lambda link: link.clock < today
+        )
+        super().__init__(restore(house, Shard()) if house else Engine(), progress.clock)
+        self._offset, self._link = (house[0].offset, house[0].link) if house else (0, GENESIS)
+        self._failure: str | None = None
+        self._stopping = Event()
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        tasks = (self._follow_journal, self._follow_calls, self._follow_progress)
+        threads = [Thread(target=self._keep_doing, args=(task,), daemon=True) for task in tasks]
+        for thread in threads:
+            thread.start()
+        try:
+            yield
+        finally:
+            self._stopping.set()
+            for thread in threads:
+                thread.join(WATCH_SECONDS)  # one that is waiting for a dead broker is left behind
+
+    def freshness(self) -> Freshness:
+        if self._failure:
+            return Freshness(state="stale", detail=self._failure, now=self._now())
+        state, detail = self._watch.verdict(self.engine.sequence, time.time())
+        return Freshness(state=state, detail=detail, now=self._now())
+
+    def trail(self) -> Trail:
+        return open_trail(self._settings)
+
+    def send(self, kind: str, fields: dict[str, str]) -> dict[str, str]:
+        """Publishes an operator's event on the control topic, and returns it once Kafka has it."""
+        moment = max(filter(None, (self._now(), self.clock, to_local(self._watch.progress.clock))))
+        event = {"type": kind, "id": f"console-{uuid4()}", "time": moment.isoformat(), **fields}
+        with Publisher(self._settings, "control") as publisher:
+            publisher.send(json.dumps(event).encode())
+        return event
+
+    def redact(self, error: Exception) -> str:
+        return self._settings.redact(error)
+
+    def _now(self) -> datetime | None:
+        return datetime.now(TORONTO) if self._watch.progress.clock_mode == "wall" else self.clock
+
+    def _keep_doing(self, task: Callable[[], None]) -> None:
+        while not self._stopping.is_set():
+            try:
+                task()
+            except Exception as error:
+                # Whatever ends a task must show on the pages, or they would go on looking live.
+                if isinstance(error, Halt) or not isinstance(error, StreamError):
+                    self._failure = f"The console has stopped reading: {self.redact(error)}"
+                    log.error("%s", self._failure, exc_info=not isinstance(error, Halt))
+                    return
+                self._stopping.wait(WATCH_SECONDS)
+
+    def _follow_journal(self) -> None:
+        config, topic = self._settings.client_config(), self._settings.topic("journal")
+        with JournalReader(config, topic, self._offset, self._link) as journal:
+            while not self._stopping.is_set():
+                for batch in journal.poll(POLL_SECONDS):
+                    self.apply(batch.entries)
+                    self._offset, self._link = batch.offset, batch.link
+
+    def _follow_calls(self) -> None:
+        """For those of earlier days, and those of the clearing fund."""
+        with Subscriber(self._settings, ["calls"], from_start=True) as subscriber:
+            while not self._stopping.is_set():
+                messages = subscriber.poll(POLL_SECONDS)
+                with self.lock:
+                    for message in messages:
+                        if isinstance(message, Call):
+                            self.history.record_call(message)
+
+    def _follow_progress(self) -> None:
+        while not self._stopping.wait(WATCH_SECONDS):
+            self._watch.hear(read_progress(self._settings), time.time())

@@ -1,0 +1,75 @@
+"""The console's own engine, and what it saw on its way through the journal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from datetime import datetime, time
+from threading import Lock
+from typing import Literal
+
+from engine.engine import Engine
+from marginstream.console.sources.history import History
+from models.journal import Entry
+from models.messages import Frozen
+from models.time import MINUTE, local_instant, to_local
+from streams.journal.trail import Trail
+
+
+class Freshness(Frozen):
+    state: Literal["live", "catching_up", "stale", "recorded"]
+    detail: str
+    """Why it is in that state, in a sentence."""
+    now: datetime | None
+    """What deadlines count down from: the wall clock or, on event time, the journal's clock."""
+
+
+class Source(ABC):
+    """Hold `lock` to read `engine` or `history`."""
+
+    def __init__(self, engine: Engine, head: int) -> None:
+        """`head` is the clock at the journal's end. Days before that one are not charted."""
+        self.engine, self.history, self.lock = engine, History(), Lock()
+        self._next_sample = midnight(head) if head else 0
+        for call in engine.open_calls():
+            self.history.record_call(call)
+
+    @abstractmethod
+    def freshness(self) -> Freshness:
+        """Never waits, on the lock or on a server."""
+
+    @abstractmethod
+    def trail(self) -> Trail:
+        """For explanations."""
+
+    @property
+    def clock(self) -> datetime | None:
+        return to_local(self.engine.clock) if self.engine.clock else None
+
+    def apply(self, entries: Iterable[Entry]) -> None:
+        engine = self.engine
+        with self.lock:
+            for entry in entries:
+                if entry.clock >= self._next_sample:
+                    self._sample(entry.clock)
+                engine.apply(entry)
+            self._record()
+
+    def _sample(self, until: int) -> None:
+        """Once a minute by the journal's clock, so the chart is the same whenever the console started."""
+        self._record()
+        self._next_sample = until - until % MINUTE + MINUTE
+        if self.engine.clock:
+            day_began = midnight(until)
+            if self.engine.clock < day_began:
+                self.history.points.clear()
+            moment = to_local(max(self.engine.clock, day_began))
+            for statement in self.engine.statements(full=False):
+                self.history.mark(statement.member, moment, statement)
+
+    def _record(self) -> None:
+        for message in self.engine.drain():
+            self.history.record(message)
+
+
+def midnight(instant: int) -> int:
+    """When that day began in Toronto."""
+    return local_instant(to_local(instant).date(), time.min)

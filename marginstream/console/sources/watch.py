@@ -1,0 +1,46 @@
+"""Judges how fresh the live figures are, from the progress that the agents record in Kafka."""
+
+from typing import Literal
+
+from models.time import SECOND
+from streams.progress import Progress
+
+STALE_SECONDS = 10  # longer than a failover takes, and than an agent's pause at the close
+
+Verdict = tuple[Literal["live", "catching_up", "stale"], str]
+
+
+class Watch:
+    """Every `now` is in seconds since 1970."""
+
+    def __init__(self, progress: Progress, now: float) -> None:
+        self.progress = progress
+        self._heard = self._sequencer_well = self._agents_well = now
+
+    def hear(self, progress: Progress, now: float) -> None:
+        last = self.progress
+        if progress.sequence != last.sequence or not progress.input_lag:
+            self._sequencer_well = now
+        if _published(progress) != _published(last) or _published(progress) >= last.sequence:
+            self._agents_well = now
+        self.progress, self._heard = progress, now
+
+    def verdict(self, sequence: int, now: float) -> Verdict:
+        """For a console that has applied the journal up to `sequence`."""
+        progress = self.progress
+        if (silence := now - self._heard) > STALE_SECONDS:
+            return "stale", f"Kafka has not answered for {silence:,.0f} seconds."
+        if self._heard - self._sequencer_well > STALE_SECONDS:
+            return "stale", f"The sequencer has stopped, with {progress.input_lag:,} input offsets waiting."
+        age = self._heard - progress.clock / SECOND
+        if progress.clock_mode == "wall" and progress.clock and age > STALE_SECONDS:
+            return "stale", f"The journal is {now - progress.clock / SECOND:,.0f} seconds behind the clock."
+        if self._heard - self._agents_well > STALE_SECONDS:
+            return "stale", "A margin agent has stopped, so calls shown here may not have been sent."
+        if sequence < progress.sequence:
+            return "catching_up", f"At journal entry {sequence:,} of {progress.sequence:,}."
+        return "live", f"Following the journal, on {progress.clock_mode} time."
+
+
+def _published(progress: Progress) -> int:
+    return min(shard.sequence for shard in progress.shards)

@@ -1,0 +1,102 @@
+// Charts in SVG. Series differ by shape and label as well as by colour.
+
+import { svg } from "./dom.js";
+import { clock, compact, money } from "./format.js";
+
+const HOUR = 3_600_000;
+
+const text = (x, y, kind, words) => svg("text", { x, y, class: kind }, words);
+
+/** A scale that includes zero, with its grid lines at round values. */
+function verticalAxis(values, { left, right, top, bottom }) {
+  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+  const rough = (most - least || 4) / 5;
+  const step = [1, 2, 5, 10].map((m) => m * 10 ** Math.floor(Math.log10(rough))).find((one) => one >= rough);
+  const first = Math.floor(least / step);
+  const last = Math.max(Math.ceil(most / step), first + 1);
+  const y = (value) => bottom - ((value / step - first) / (last - first)) * (bottom - top);
+  const grid = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step).map((value) => [
+    svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), class: value ? "grid" : "zero" }),
+    text(left - 8, y(value) + 4, "end", compact(value)),
+  ]);
+  return { y, grid };
+}
+
+/** From 07:00 to 18:00 on the day of the last point, and wider where there is more to show. */
+function hoursOf(points) {
+  const now = points.at(-1).time;
+  const at = (hour) => Date.parse(now.replace(/T[\d:.]+/, `T${hour}:00:00`));
+  const firstChange = Date.parse((points[1] ?? points[0]).time);
+  return [
+    Math.min(at("07"), Math.floor(firstChange / HOUR) * HOUR),
+    Math.max(at("18"), Math.ceil(Date.parse(now) / HOUR) * HOUR),
+  ];
+}
+
+/** Requirement against collateral. `marks` are `{time, value, label, href, title}`. */
+export function dayChart(points, marks) {
+  const box = { left: 56, right: 770, top: 24, bottom: 272 };
+  const [start, end] = hoursOf(points);
+  const x = (time) => box.left + Math.max(0, (new Date(time) - start) / (end - start)) * (box.right - box.left);
+  const { y, grid } = verticalAxis(points.flatMap((point) => [+point.requirement, +point.collateral]), box);
+  const steps = (value) =>
+    points.map((point, index) => `${index ? "H" : "M"}${x(point.time)}${index ? "V" : " "}${y(value(point))}`).join("");
+  const short = points.slice(0, -1).flatMap((point, index) => {
+    const [from, to, top] = [x(point.time), x(points[index + 1].time), y(point.requirement)];
+    return +point.requirement > +point.collateral ? `M${from} ${top}H${to}V${y(point.collateral)}H${from}Z` : [];
+  });
+  const hours = Array.from({ length: (end - start) / HOUR + 1 }, (_, index) => start + index * HOUR);
+  const last = points.at(-1);
+  const apart = Math.max(0, 14 - Math.abs(y(last.requirement) - y(last.collateral))) / 2;
+  const lift = +last.requirement > +last.collateral ? -apart : apart;
+  const mark = ({ time, value, label, href, title }) =>
+    svg(
+      "a",
+      { href, class: "mark", transform: `translate(${x(time)} ${y(value)})` },
+      svg("title", {}, title),
+      svg("path", { d: "M0 -2l6 -10h-12z" }),
+      text(0, -15, "middle", label),
+    );
+  const summary = `Requirement ${money(last.requirement)} against collateral ${money(last.collateral)}`;
+  return svg(
+    "svg",
+    { viewBox: "0 0 860 296", class: "chart", role: "group", "aria-label": summary },
+    grid,
+    hours.map((hour) => text(x(hour), box.bottom + 17, "middle", clock(hour))),
+    svg("path", { d: short.join(""), class: "short" }),
+    svg("path", { d: steps((point) => point.collateral), class: "collateral" }),
+    svg("path", { d: steps((point) => point.requirement), class: "requirement" }),
+    text(x(last.time) + 8, y(last.requirement) + 4 + lift, "of-requirement", "Requirement"),
+    text(x(last.time) + 8, y(last.collateral) + 4 - lift, "of-collateral", "Collateral"),
+    marks.filter(({ time }) => Date.parse(time) >= start).map(mark),
+  );
+}
+
+/** Bars that stand on zero, each `{value, labels, note, title}`. The one with a note stands out. */
+export function barChart(bars, summary) {
+  const box = { left: 56, right: 590, top: 22, bottom: 190 };
+  const { y, grid } = verticalAxis(bars.map((bar) => +bar.value), box);
+  const width = (box.right - box.left) / bars.length;
+  const bar = ({ value, labels, note, title }, index) => {
+    const [middle, top] = [box.left + (index + 0.5) * width, Math.min(y(value), y(0))];
+    const shape = { x: middle - width * 0.32, width: width * 0.64, y: top, height: Math.abs(y(value) - y(0)) };
+    return [
+      svg("rect", { ...shape, class: note ? "bar chosen" : "bar" }, svg("title", {}, title)),
+      note && text(middle, top - 6, "middle strong", note),
+      labels.map((label, line) => text(middle, box.bottom + 17 + 14 * line, "middle", label)),
+    ];
+  };
+  const frame = { viewBox: "0 0 600 228", class: "chart", role: "img", "aria-label": summary };
+  return svg("svg", frame, grid, bars.map(bar));
+}
+
+/** A share of some limit, drawn up to one and a half times it, with a tick at the limit. */
+export function gauge(fraction, tone) {
+  return svg(
+    "svg",
+    { viewBox: "0 0 75 12", class: `gauge ${tone}`, "aria-hidden": "true" },
+    svg("rect", { y: 2, width: 75, height: 8, class: "track" }),
+    svg("rect", { y: 2, width: Math.min(fraction, 1.5) * 50, height: 8 }),
+    svg("line", { x1: 50, x2: 50, y2: 12 }),
+  );
+}

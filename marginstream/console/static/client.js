@@ -1,0 +1,44 @@
+// Talks to the API. The token lives in this tab alone, and travels only in a header.
+
+const TOKEN = "marginstream.token";
+
+export class Refused extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+export function setToken(token) {
+  if (token) sessionStorage.setItem(TOKEN, token);
+  else sessionStorage.removeItem(TOKEN);
+}
+
+export function withQuery(path, parameters = {}) {
+  const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value != null));
+  return String(query) ? `${path}?${query}` : path;
+}
+
+async function request(path, { headers, token = sessionStorage.getItem(TOKEN), ...options } = {}) {
+  const authorization = token ? { Authorization: `Bearer ${token}` } : {};
+  const response = await fetch(path, { ...options, headers: { ...headers, ...authorization } });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  throw new Refused(response.status, problem.detail ?? `the console answered ${response.status}`);
+}
+
+export async function get(path, parameters, options) {
+  return (await request(withQuery(path, parameters), options)).json();
+}
+
+export async function post(path, body) {
+  const headers = { "Content-Type": "application/json" };
+  return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+}
+
+export async function download(name, parameters) {
+  const file = await (await request(withQuery(`api/${name}`, parameters))).blob();
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}

@@ -1,0 +1,39 @@
+// What surrounds every page: the links, the user, and how far the figures can be trusted.
+
+import { signIn, signOut } from "./actions.js";
+import { h, patch } from "./dom.js";
+import { date, exactClock, number } from "./format.js";
+import { badge, button } from "./parts.js";
+
+const LINKS = { desk: "Desk", calls: "Calls", "what-if": "What-if", api: "API" };
+const STATES = {
+  live: { tone: "good", label: "Live" },
+  recorded: { tone: "plain", label: "Recorded" },
+  catching_up: { tone: "warn", label: "Catching up", warning: "These are not yet the latest figures." },
+  stale: { tone: "bad", label: "Stale", warning: "Stale figures." },
+  lost: { tone: "bad", label: "No connection", warning: "Connection lost." },
+};
+
+/** `status` is the API's with the page's own doubts laid over it, or null before any is known. */
+export function showFrame(page, title, status) {
+  const { tone, label, warning } = STATES[status?.state] ?? {};
+  const links = Object.entries(LINKS).map(([name, text]) =>
+    h("a", { href: `#${name}`, "aria-current": name === page && "page" }, text),
+  );
+  patch(document.getElementById("nav"), links);
+  patch(document.getElementById("status"), status && [asAt(status), badge(tone, label), user(status)]);
+  patch(document.getElementById("banner"), warning && h(`p.${tone}`, {}, h("b", {}, warning), " ", status.detail));
+  document.body.classList.toggle("doubtful", Boolean(warning));
+  document.title = `${warning ? `(${label}) ` : ""}${title} · marginstream`;
+}
+
+function asAt({ clock, sequence, detail }) {
+  if (!clock) return h("span", {}, sequence === undefined ? "" : "No event yet");
+  const text = ["Figures at ", h("b", {}, exactClock(clock)), ` Toronto, ${date(clock)} · entry ${number(sequence)}`];
+  return h("span", { title: detail }, text);
+}
+
+function user({ user, has_tokens }) {
+  if (user?.name) return [h("span.user", {}, `${user.name} · ${user.role}`), button("Sign out", signOut)];
+  return has_tokens && button("Sign in", signIn);
+}

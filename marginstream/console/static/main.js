@@ -1,0 +1,104 @@
+// Shows the page that the address names, and keeps it up to date.
+//
+// A page is `(parameters, redraw) => ({title, load(), view(data, status)})`.
+// `load` runs again whenever the figures have changed, and `view` every second, for the countdowns.
+
+import { signIn } from "./actions.js";
+import { Refused, get, setToken } from "./client.js";
+import { h, patch } from "./dom.js";
+import { exactClock } from "./format.js";
+import { showFrame } from "./frame.js";
+import api from "./pages/api.js";
+import call from "./pages/call.js";
+import calls from "./pages/calls.js";
+import desk from "./pages/desk.js";
+import member from "./pages/member.js";
+import whatIf from "./pages/what-if.js";
+import { button } from "./parts.js";
+
+const PAGES = new Map(Object.entries({ desk, member, calls, call, "what-if": whatIf, api }));
+const POLL_MS = 1000;
+const PATIENCE_MS = 5000;
+const STALE_MS = 10_000;
+
+const main = document.getElementById("page");
+let status = null;
+let heardAt = null;
+let lost = false;
+let needsToken = false;
+let shown;
+
+function navigate() {
+  const [, asked, query] = location.hash.match(/^#?([^?]*)\??(.*)$/s);
+  const name = PAGES.has(asked) ? asked : "desk";
+  const parameters = Object.fromEntries(new URLSearchParams(query));
+  const subject = `${name} ${parameters.member ?? parameters.call_id}`;
+  // Choosing another of a member's commodities keeps the rest of the page in place meanwhile.
+  const kept = name === "member" && shown?.subject === subject ? { data: shown.data, basis: shown.basis } : null;
+  if (!kept) main.replaceChildren();
+  shown = { name, subject, page: PAGES.get(name)(parameters, draw), ...kept };
+  draw();
+  load();
+}
+
+async function load() {
+  const current = shown;
+  const basis = status;
+  if (!basis || current.loadingSince || current.version === basis.version) return;
+  current.loadingSince = Date.now();
+  try {
+    Object.assign(current, { data: await current.page.load(), version: basis.version, basis, error: null });
+  } catch (error) {
+    current.error = error;
+  }
+  current.loadingSince = null;
+  if (current === shown) draw();
+}
+
+async function poll() {
+  try {
+    status = await get("api/status", {}, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    [heardAt, lost, needsToken] = [Date.now(), false, false];
+    load();
+  } catch (error) {
+    needsToken = error instanceof Refused && error.status === 401;
+    lost = !needsToken;
+    if (needsToken) {
+      setToken(null);
+      status = null;
+      navigate();
+    }
+  }
+  setTimeout(poll, POLL_MS);
+  draw();
+}
+
+/** The server may be well and this page still behind it, so the frame speaks of what is on the screen. */
+function trust() {
+  const { clock, sequence } = shown.basis ?? status ?? {};
+  const known = { ...status, clock, sequence };
+  const doubt = (state, detail) => ({ ...known, state, detail });
+  if (lost) return doubt("lost", `No answer${heardAt ? ` since ${exactClock(heardAt)}` : ""}. Trying again.`);
+  if (!status) return null;
+  if (shown.data && shown.error) return doubt("stale", `This page cannot be updated: ${shown.error.message}`);
+  if (shown.data && shown.loadingSince && Date.now() - shown.loadingSince > STALE_MS) {
+    return doubt("stale", "This page's update is slow to come.");
+  }
+  return known;
+}
+
+function content() {
+  const message = (...text) => h("div.message", {}, text);
+  if (needsToken) return message(h("p", {}, "This console needs a token."), button("Sign in", signIn));
+  if (shown.data) return shown.page.view(shown.data, status);
+  return message(shown.error ? `This page cannot be shown: ${shown.error.message}` : "Loading…");
+}
+
+function draw() {
+  showFrame(shown.name, shown.page.title, trust());
+  patch(main, content());
+}
+
+addEventListener("hashchange", navigate);
+navigate();
+poll();

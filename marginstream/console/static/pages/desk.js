@@ -1,0 +1,70 @@
+// The whole house at a glance.
+
+import { gauge } from "../charts.js";
+import { get } from "../client.js";
+import { h } from "../dom.js";
+import { isZero, minus, money, number, percent, span, when, words } from "../format.js";
+import { amount, badge, csvButton, link, memberLink, muted, panel, table, tiles } from "../parts.js";
+import { callsTable } from "../views/calls.js";
+import { used } from "../views/figures.js";
+import { noticePanels } from "../views/notices.js";
+
+const NEAR = 0.9; // of collateral
+
+export default () => ({ title: "Desk", load: () => get("api/desk"), view });
+
+function view({ totals, members, calls, timetable, notices }, { now }) {
+  const open = callsTable(calls, now, ["call", "kind", "status", "due", "countdown", "outstanding"], "No call is open.");
+  const leftOut = `${number(notices.parked_count)} · ${number(notices.reject_count)}`;
+  return [
+    tiles(
+      ["Requirement", money(totals.requirement)],
+      ["Collateral", money(totals.collateral)],
+      ["Members' shortfalls", money(totals.shortfall), !isZero(totals.shortfall) && "warn"],
+      ["Calls outstanding", money(totals.outstanding), !isZero(totals.outstanding) && "warn"],
+      ["Overdue", money(totals.overdue), !isZero(totals.overdue) && "bad"],
+      ["Events parked · rejected", leftOut, notices.parked_count + notices.reject_count > 0 && "warn"],
+    ),
+    h("ol.timetable", { "aria-label": "Timetable" }, timetableSteps(timetable, now)),
+    h(
+      "div.columns.desk",
+      {},
+      panel("Members", { detail: "by collateral used", actions: csvButton("members.csv") }, membersTable(members)),
+      panel("Open calls", { detail: "overdue first", actions: link("calls", {}, "All calls") }, open),
+    ),
+    noticePanels(notices, now),
+  ];
+}
+
+function timetableSteps(timetable, now) {
+  const next = timetable.find((entry) => new Date(entry.time) > new Date(now));
+  return timetable.map((entry) => {
+    const state = entry === next ? "next" : new Date(entry.time) <= new Date(now) ? "done" : "later";
+    const remark = { done: "✓", next: `in ${span(now, entry.time)}`, later: "" }[state];
+    return h(`li.${state}`, {}, h("b", {}, when(entry.time, now)), words(entry.name), h("span", {}, remark));
+  });
+}
+
+function standing(statement) {
+  if (!statement) return ["bad", "No figures"];
+  if (!isZero(statement.shortfall)) return ["bad", "Short"];
+  if (statement.parked) return ["warn", "Parked"];
+  return used(statement) >= NEAR ? ["warn", "Near"] : ["good", "Covered"];
+}
+
+function membersTable(members) {
+  const figure = (cell) => (row) => row.statement && cell(row.statement);
+  const share = (statement) => [
+    isFinite(used(statement)) ? percent(used(statement), 0) : "∞",
+    gauge(used(statement), standing(statement)[0]),
+  ];
+  const columns = [
+    ["Member", (row) => h("span.clipped", { title: row.name }, memberLink(row.member), " ", muted(row.name))],
+    ["Standing", (row) => badge(...standing(row.statement))],
+    [">Used", figure(share)],
+    [">Requirement", figure((one) => amount(one.requirement))],
+    [">Collateral", figure((one) => amount(one.collateral))],
+    [">Excess", figure((one) => amount(minus(one.collateral, one.requirement)))],
+  ];
+  return table(columns, members, { empty: "No member has been admitted yet." });
+}

@@ -1,0 +1,36 @@
+// How a call looks, wherever it is listed.
+
+import { h } from "../dom.js";
+import { span, when, words } from "../format.js";
+import { amount, badge, link, memberLink, muted, table } from "../parts.js";
+
+const TONES = { overdue: "bad", issued: "warn", met: "good", cancelled: "plain" };
+
+export const callBadge = (call) => badge(TONES[call.status], words(call.status));
+export const callLink = ({ call_id }) => link("call", { call_id }, call_id);
+export const callKind = (call) => (call.trigger === "threshold" ? "Threshold" : words(call.kind));
+
+export function countdown(call, now) {
+  if (!["issued", "overdue"].includes(call.status)) return "";
+  const late = call.status === "overdue" || new Date(now) > new Date(call.due);
+  return late ? h("b.late", {}, `${span(call.due, now)} late`) : `${span(now, call.due)} left`;
+}
+
+/** With the columns named, in that order. */
+export function callsTable(calls, now, names, empty) {
+  const columns = {
+    call: ["Call", callLink],
+    member: ["Member", (call) => memberLink(call.member)],
+    kind: ["Kind", callKind],
+    status: ["Status", callBadge],
+    issued: [">Issued", (call) => when(call.time, now)],
+    due: [">Due", (call) => when(call.due, now)],
+    countdown: [">Countdown", (call) => countdown(call, now)],
+    charge: [">Charge", (call) => amount(call.charge)],
+    amount: [">Called", (call) => amount(call.amount)],
+    outstanding: [">Outstanding", (call) => amount(call.outstanding)],
+    reason: ["~Reason", (call) => [call.reason, call.operator && muted(` (${call.operator})`)]],
+  };
+  const rowClass = (call) => call.status === "overdue" && "urgent";
+  return table(names.map((name) => columns[name]), calls, { empty, rowClass });
+}

@@ -1,0 +1,66 @@
+// From accounts and commodities down to positions and their scenarios.
+
+import { barChart } from "../charts.js";
+import { h } from "../dom.js";
+import { money, number, percent, words } from "../format.js";
+import { amount, csvButton, link, muted, note, panel, table } from "../parts.js";
+
+export function accountsPanel({ member, accounts }, held) {
+  const rows = accounts.flatMap((one) => [one, ...one.commodities.map((each) => ({ ...each, account: one.account }))]);
+  const figure = (name) => (row) => row[name] && amount(row[name]);
+  const label = ({ account, commodity }) =>
+    commodity ? link("member", { member, account, commodity }, commodity) : account;
+  const isChosen = (row) => row.account === held?.account && row.commodity === held?.detail.commodity;
+  const columns = [
+    ["Account, commodity", label],
+    [">Scan risk", figure("scan_risk")],
+    [">Scenario", (row) => row.active_scenario],
+    [">+ Spread charge", figure("intra_charge")],
+    [">− Spread credit", figure("inter_credit")],
+    [">Short option minimum", figure("short_option_minimum")],
+    [">Repo rate margin", figure("repo_rate_margin")],
+    [">Initial margin", figure("initial_margin")],
+    [">Variation margin", figure("variation_margin")],
+  ];
+  const rowClass = (row) => (row.commodity ? `part${isChosen(row) ? " chosen" : ""}` : "sum");
+  const head = { detail: "choose a commodity to see its positions", actions: csvButton("positions.csv", { member }) };
+  return panel("Accounts", head, table(columns, rows, { empty: "No positions.", rowClass }));
+}
+
+export function commodityPanels({ account, detail }) {
+  const active = detail.scenarios.find((scenario) => scenario.active);
+  const where = `${detail.commodity} in ${account}, ${detail.currency}`;
+  const columns = [
+    ["Symbol", (one) => [one.symbol, " ", muted(words(one.kind))]],
+    [">Quantity", (one) => number(one.quantity)],
+    [">Price", (one) => number(one.mark ?? one.underlying_price, 3, 3)],
+    [">Interval", (one) => percent(one.interval, 2)],
+    [">Scan range", (one) => amount(one.scan_range)],
+    [`>Loss in #${active.number}`, (one) => amount(one.losses[active.number - 1])],
+  ];
+  const byMove = (a, b) => a.price_move - b.price_move || a.volatility_move - b.volatility_move;
+  const bars = [...detail.scenarios].sort(byMove).map((scenario) => ({
+    value: scenario.loss,
+    labels: [move(scenario), `#${scenario.number}`],
+    note: scenario.active && "Active",
+    title: `Scenario ${scenario.number}, weight ${scenario.weight}: loss ${money(scenario.loss)}`,
+  }));
+  const summary = `Scenario ${active.number} is active, with a loss of ${money(active.loss)}.`;
+  const arrows = detail.scenarios.some((scenario) => scenario.volatility_move) ? "; arrows are volatility" : "";
+  return h(
+    "div.columns.lists",
+    {},
+    panel("Positions", { detail: where }, table(columns, detail.positions)),
+    panel(
+      "Scenario losses",
+      { detail: where },
+      barChart(bars, summary),
+      note(`${summary} Price moves are in scan ranges${arrows}.`),
+    ),
+  );
+}
+
+function move({ price_move, volatility_move }) {
+  const size = { 33: "⅓", 67: "⅔" }[Math.round(Math.abs(price_move) * 100)] ?? number(Math.abs(price_move));
+  return `${["−", "", "+"][Math.sign(price_move) + 1]}${size}${["↓", "", "↑"][Math.sign(volatility_move) + 1]}`;
+}
