@@ -1,6 +1,7 @@
 """What goes out. Money is in Canadian dollars."""
 
 from datetime import date
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
@@ -153,7 +154,105 @@ class Reject(BaseMessage):
     """The first 4,096 bytes; any that are not UTF-8 are written as \\xNN."""
 
 
-Message = Call | CashDue | Statement | Alert | Reject
+class ScenarioLoss(Frozen):
+    scenario: str
+    loss: Money
+    """Negative for a gain."""
+    deficit: Money
+    uncovered: int
+    """Prices that the member depends on and the scenario does not move. `stress` lists them."""
+
+
+class StressResult(BaseMessage):
+    """One member at the close."""
+
+    type: Literal["stress_result"] = "stress_result"
+    member: str
+    group: str | None = None
+    business_date: date
+    base_margin: Money
+    stress_margin: Money
+    urr: Money
+    """Uncovered residual risk: the stress margin less the base margin."""
+    urr_by_factor: dict[str, Money]
+    """At the stress factors 1.5, 2, 2.5 and 3, from which one is proposed."""
+    scenarios: tuple[ScenarioLoss, ...]
+    base_deposit: Money
+    clearing_deposits: Money
+
+
+class FundTerms(Frozen):
+    business_date: date
+    stress_factor: Decimal
+    days: int
+    """Closes over which uncovered residual risk is averaged."""
+    minimum_call: Money
+    due: AwareDatetime | None = None
+    """Set at a close that sizes the fund."""
+
+
+class FundNotice(BaseMessage):
+    """A margin agent's word to the house agent, which keeps the clearing fund."""
+
+    type: Literal["fund_notice"] = "fund_notice"
+    kind: Literal["close", "deadline", "deposit", "cancel"]
+    member: str | None = None
+    terms: FundTerms | None = None
+    """Of a close."""
+    amount: Money | None = None
+    """Of a deposit, after its haircut."""
+    call_id: str | None = None
+    """Of a cancel, like `reason` and `operator`."""
+    reason: str | None = None
+    operator: str | None = None
+
+
+class GroupDeficit(Frozen):
+    group: str
+    members: tuple[str, ...]
+    scenario: str
+    deficit: Money
+
+
+class Contribution(Frozen):
+    member: str
+    days: int
+    """Closes in the window at which it was a member."""
+    mean_urr: Money
+    variable_deposit: Money
+    base_deposit: Money
+    required: Money
+    clearing_deposits: Money
+    shortfall: Money
+
+
+class FundSizing(Frozen):
+    first_date: date
+    business_date: date
+    days: int
+    size: Money
+    """The largest mean URR."""
+    contributions: tuple[Contribution, ...]
+
+
+class FundReport(BaseMessage):
+    """The whole house at the close."""
+
+    type: Literal["clearing_fund"] = "clearing_fund"
+    member: None = None
+    business_date: date
+    stress_factor: Decimal
+    fund: Money
+    """Its size or, until it is first sized, the clearing deposits held."""
+    largest: GroupDeficit | None = None
+    """Absent if no group has a deficit."""
+    two_largest: Money
+    """In the one scenario where their sum is greatest."""
+    sizing: FundSizing | None = None
+    """At a month end that sizes the fund."""
+
+
+Message = Call | CashDue | Statement | Alert | Reject | StressResult | FundNotice | FundReport
 
 MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
@@ -164,6 +263,9 @@ OUTPUT_TOPICS = {
     "statement": "statements",
     "alert": "alerts",
     "reject": "rejects",
+    "stress_result": "stress",
+    "fund_notice": "stress",
+    "clearing_fund": "stress",
 }
 
 

@@ -5,15 +5,46 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from models.fields import Name, ReferenceEvent
+from models.fields import Days, Name, Part, Rate, ReferenceEvent
+from models.reference import AssetClass, Bucket
 
 Return = Annotated[Decimal, Field(ge=-1, le=10)]
+VolatilityShift = Annotated[Decimal, Field(ge=-10, le=10)]
 
 
-class Scenario(ReferenceEvent):
-    """A stress scenario that is run at every close."""
+class BucketReturn(Bucket):
+    """A move of the clean price of one issuer's bonds of these maturities."""
+
+    price_return: Return
+
+
+class YieldShift(Part):
+    days: Days
+    shift: Rate
+    """0.01 is a rise of 100 basis points."""
+
+
+class Shocks(Part):
+    """A price takes the first of `returns`, `buckets`, `asset_classes` and `yield_shifts` that covers it."""
+
+    scenario: Name
+    description: Annotated[str, Field(max_length=1000)] | None = None
+    returns: dict[Name, Return] = Field(default_factory=dict)
+    """Price returns, by symbol or else commodity. An exchange rate goes by its symbol, such as USDCAD."""
+    buckets: Annotated[tuple[BucketReturn, ...], Field(max_length=200)] = ()
+    asset_classes: dict[AssetClass, Return] = Field(default_factory=dict)
+    """Price returns of shares, indices and futures."""
+    yield_shifts: Annotated[tuple[YieldShift, ...], Field(max_length=200)] = ()
+    """Linear in days and flat beyond the ends. They move bonds, rate futures, repos and options' rates."""
+    volatility_shift: VolatilityShift = Decimal(0)
+    """Added to every option's volatility: 0.1 takes 20 % to 30 %."""
+    volatility_shifts: dict[Name, VolatilityShift] = Field(default_factory=dict)
+    """Instead of `volatility_shift`, by underlying or else commodity."""
+
+
+class Scenario(ReferenceEvent, Shocks):
+    """A stress scenario that is run at every close. It replaces a built-in one of the same name."""
 
     type: Literal["scenario"] = "scenario"
-    scenario: Name
-    returns: dict[Name, Return] = Field(default_factory=dict)
-    """Price returns, by symbol or commodity."""
+    active: bool = True
+    """False withdraws the scenario."""

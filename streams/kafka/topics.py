@@ -31,6 +31,7 @@ TOPICS: dict[str, dict[str, str]] = {
     "roles": {},
     "calls": _FOR_EVER,  # `replay` compares with them
     "statements": _COMPACTED | _LARGE,
+    "stress": _FOR_EVER,  # the clearing fund is rebuilt from it
     "alerts": {},
     "rejects": {},
 }

@@ -1,0 +1,92 @@
+"""The answers of `stress` and `clearing-fund`."""
+
+from datetime import date
+from decimal import Decimal
+
+from models.messages import Call, Frozen, FundReport, FundSizing, GroupDeficit
+from models.money import Money
+
+
+class MemberLoss(Frozen):
+    member: str
+    group: str | None = None
+    loss: Money
+    """Negative for a gain."""
+    collateral: Money
+    """Stressed, after haircuts."""
+    requirement: Money
+    deficit: Money
+
+
+class Uncovered(Frozen):
+    """A price that the scenario says nothing about, and that therefore does not move."""
+
+    symbol: str
+    members: tuple[str, ...]
+    """Those who hold it or options on it, have pledged it or have failed to deliver it."""
+
+
+class ScenarioResult(Frozen):
+    scenario: str
+    members: tuple[MemberLoss, ...]
+    groups: tuple[GroupDeficit, ...]
+    """Largest first. A member with no affiliates is a group of its own."""
+    largest: Money
+    two_largest: Money
+    uncovered: tuple[Uncovered, ...]
+
+
+class Rung(Frozen):
+    move: Decimal
+    result: ScenarioResult
+
+
+class Ladder(Frozen):
+    """One factor over a range."""
+
+    factor: str
+    rungs: tuple[Rung, ...]
+
+
+class Reverse(Frozen):
+    """The smallest multiple of a scenario at which a group's deficit passes the fund."""
+
+    scenario: str
+    fund: Money
+    multiple: Decimal | None = None
+    """Absent if the fund holds up to `searched_to`."""
+    searched_to: int
+    deficit: GroupDeficit | None = None
+
+
+class StressReport(Frozen):
+    business_date: date | None
+    sequence: int
+    scenarios: tuple[ScenarioResult, ...]
+    out_of_range: tuple[str, ...]
+    """Members left out, since their figures cannot be computed."""
+    ladders: tuple[Ladder, ...] = ()
+    reverse: tuple[Reverse, ...] = ()
+
+
+class FactorTrial(Frozen):
+    stress_factor: Decimal
+    size: Money
+    estimated: bool
+    """Extended in a straight line from the factors that each close records."""
+
+
+class FundReview(Frozen):
+    """Where the clearing fund stands after the last close."""
+
+    days: tuple[FundReport, ...]
+    """The closes in the window, oldest first."""
+    in_force: FundSizing | None
+    """Absent until the first month end that sizes the fund."""
+    if_sized_now: FundSizing
+    largest: GroupDeficit | None
+    """The largest deficit in the window."""
+    trials: tuple[FactorTrial, ...]
+    proposed_factor: Decimal | None
+    """Absent if no factor up to 20 covers that deficit."""
+    open_calls: tuple[Call, ...]
