@@ -1,7 +1,7 @@
 """Futures and options positions. Every trade has both its sides, so the house is always flat."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from math import ceil, sqrt
@@ -13,8 +13,6 @@ from marginstream.simulation.products import Fields, Series, Underlying
 POSITIONS_PER_UNDERLYING = 10  # in one account, on average
 CLOSE_OUTS = 0.05  # of trades
 TYPICAL_RISK = 60_000  # dollars of price scan range in one position
-THIN_EVERY = 4  # one commodity in four has a threshold that binds,
-CONCENTRATED = 0.04  # for this share of the members
 
 Contract = Underlying | Series
 
@@ -86,8 +84,8 @@ class Positions:
             yield from _trade(pair, pair.usual, today)
         self._expired = []
 
-    def thresholds(self, today: date) -> dict[str, int]:
-        """Concentration thresholds that the largest holders of the thinly traded commodities are past."""
+    def thresholds(self, today: date, large: Container[Member]) -> dict[str, int]:
+        """Concentration thresholds that leave room for every member but the large ones."""
         net: dict[str, dict[Member, float]] = defaultdict(lambda: defaultdict(float))
         for underlying, pairs in self.by_underlying.items():
             span = 2 / 3 * underlying.price * underlying.interval
@@ -98,11 +96,9 @@ class Positions:
                 net[underlying.commodity][pair.long.member] += pair.quantity * deltas[pair.contract]
                 net[underlying.commodity][pair.short.member] -= pair.quantity * deltas[pair.contract]
         thresholds = {}
-        for n, (commodity, holders) in enumerate(net.items()):
-            sizes = sorted(map(abs, holders.values()), reverse=True)
-            # Two days' worth is free of the add-on.
-            free = 0.8 * sizes[int(CONCENTRATED * len(sizes))] if n % THIN_EVERY == 0 else 2 * sizes[0]
-            thresholds[commodity] = max(1, round(free / 2))
+        for commodity, holders in net.items():
+            free = max((abs(size) for member, size in holders.items() if member not in large), default=0)
+            thresholds[commodity] = int(1.05 * free / 2) + 1  # two days' worth is free of the add-on
         return thresholds
 
     def _deal(self, count: int, underlying: Underlying, accounts: Sequence[Account]) -> Iterator[Pair]:

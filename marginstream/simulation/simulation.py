@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from itertools import chain
+from math import ceil
 from random import Random
 
 import msgspec
@@ -26,6 +27,7 @@ CRASH = time(11)
 MARKET_CLOSE = time(16)
 CLOSE = time(17, 30)
 SESSION = timedelta(hours=6, minutes=30)
+LARGE_SHARE = 0.2  # of the members, who come largest first
 
 
 class Simulation:
@@ -43,7 +45,8 @@ class Simulation:
         self.financing = Financing(plan.bond_legs, catalogue.bonds, self.accounts, calendar, random)
         self._treasury = Treasury(self.members, self.positions, self.financing)
         self._story = Story(plan.members, catalogue, calendar) if plan.story else None
-        self._thresholds = self.positions.thresholds(calendar.days[0])
+        large = self.members[: ceil(LARGE_SHARE * plan.members)]
+        self._thresholds = self.positions.thresholds(calendar.days[0], set(large))
         if plan.story:  # the scripted futures positions would dwarf the thresholds of a small book
             for future in catalogue.futures:
                 self._thresholds.pop(future.commodity, None)
