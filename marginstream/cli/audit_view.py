@@ -29,7 +29,8 @@ def verdict(result: Replay) -> Text:
         place = f" at entry {difference.sequence}" if difference.sequence else ""
         return Text.assemble((f"First difference{place}:", "bold red"), " ", plain(difference.message))
     start = f" after the snapshot at entry {result.started_after}" if result.started_after else ""
-    lines = [f" {result.entries:,} entries{start} give the {result.calls:,} messages published as calls."]
+    calls = "1 message" if result.calls == 1 else f"{result.calls:,} messages"
+    lines = [f" {result.entries:,} entries{start} give the {calls} on the calls topic."]
     if result.snapshots:
         lines.append(f"Snapshots that match the recomputed state: {result.snapshots:,}.")
     if result.unpublished:

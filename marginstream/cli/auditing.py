@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from marginstream.cli.output import cannot_start, err
+from marginstream.cli.reading import with_progress
+from marginstream.files.options import ReadOptions
 from models.time import TORONTO, to_instant, to_local
 from streams.settings import Settings
 
@@ -37,6 +39,19 @@ def trail_of(file: Path | None, settings: Settings) -> "Trail":
     from streams.journal.trail import open_trail
 
     return Archive(file) if file else open_trail(settings)
+
+
+def trail_of_files(files: list[Path], reading: ReadOptions, settings: Settings) -> "Trail":
+    """Event files, one exported journal, or with no files the live system."""
+    from marginstream.audit.from_files import FileTrail
+    from marginstream.files.records import read_files
+    from streams.journal.archive import is_archive
+
+    if files and not any(map(is_archive, files)):
+        return FileTrail(with_progress(read_files(files, reading)))
+    if len(files) > 1:
+        cannot_start("an exported journal is complete by itself: give no other file with it")
+    return trail_of(files[0] if files else None, settings)
 
 
 @contextmanager

@@ -84,9 +84,20 @@ def invoke(environment, *arguments):
 
 
 @pytest.fixture(scope="module")
-def served(broker, login):
+def redis_client(login, certificates):
+    url = login("service")["MARGINSTREAM_REDIS"]
+    return redis.from_url(url, password=REDIS_PASSWORD, ssl_ca_certs=certificates / "authority.pem")
+
+
+@pytest.fixture(scope="module")
+def served(broker, login, redis_client):
     """A day that was published and served over TLS. Returns the service's log."""
-    with command(login("service"), "serve", "--clock", "event", "--port", "0") as service:
+    rights = ["~margin:*", "+@read", "+@write", "+@transaction", "+@connection"]
+    redis_client.execute_command("ACL", "SETUSER", "service", "on", ">hush-user", *rights)
+    url = login("service")["MARGINSTREAM_REDIS"].replace("://", "://service:hush-user@")
+    with command(
+        login("service", redis=url, redis_password=None), "serve", "--clock", "event", "--port", "0"
+    ) as service:
         try:
             log = ""
             for line in service.stderr:
@@ -101,10 +112,8 @@ def served(broker, login):
         return log + service.stderr.read()
 
 
-def test_the_service_keeps_its_state_in_redis_and_its_secrets_out_of_its_log(served, login, certificates):
-    url = login("service")["MARGINSTREAM_REDIS"]
-    client = redis.from_url(url, password=REDIS_PASSWORD, ssl_ca_certs=certificates / "authority.pem")
-    assert json.loads(client.get("margin:shard:0:position"))["link"]["sequence"] >= 20
+def test_the_service_keeps_its_state_in_redis_and_its_secrets_out_of_its_log(served, redis_client):
+    assert json.loads(redis_client.get("margin:shard:0:position"))["link"]["sequence"] >= 20
     assert "hush" not in served
 
 

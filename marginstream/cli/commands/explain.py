@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from marginstream.cli.auditing import TIME_HELP, file_errors, instant_of, progress, trail_of
+from marginstream.cli.auditing import TIME_HELP, file_errors, instant_of, progress, trail_of_files
 from marginstream.cli.connection import connected
 from marginstream.cli.output import Format, FormatOption, cannot_start, out
-from marginstream.cli.reading import announce_compiling, reads_events, with_progress
+from marginstream.cli.reading import announce_compiling, reads_events
 from marginstream.files.options import ReadOptions
 from streams.settings import Settings
 
@@ -57,7 +57,7 @@ def explain(
     if figure and figure not in STEPS:
         cannot_start(f"--figure {figure}: expected one of {', '.join(STEPS)}")
     with file_errors():
-        trail = _trail(files or [], reading, settings)
+        trail = trail_of_files(files or [], reading, settings)
         if call is None and member is None:
             _list_calls(trail, format)
             return
@@ -78,18 +78,6 @@ def explain(
         write_json(shown, format)
 
 
-def _trail(files: list[Path], reading: ReadOptions, settings: Settings) -> "Trail":
-    from marginstream.audit.from_files import FileTrail
-    from marginstream.files.records import read_files
-    from streams.journal.archive import is_archive
-
-    if files and not any(map(is_archive, files)):
-        return FileTrail(with_progress(read_files(files, reading)))
-    if len(files) > 1:
-        cannot_start("an exported journal is complete by itself: give no other file with it")
-    return trail_of(files[0] if files else None, settings)
-
-
 def _list_calls(trail: "Trail", format: Format) -> None:
     from marginstream.audit.explanation import calls_of
     from marginstream.cli.render import calls_table, write_json
@@ -101,3 +89,6 @@ def _list_calls(trail: "Trail", format: Format) -> None:
         out.print("Choose a call with --call, or a member with --member.")
     else:
         write_json(calls, format)
+
+
+_trail = trail_of_files
