@@ -78,7 +78,7 @@ class _Check:
     def run(self, engine: Engine, batches: Iterator[Batch], until: int | None) -> None:
         trail, self._start = self._trail, engine.sequence
         self._published = Published(trail.calls, self._start, trail.published)
-        snapshots = self._fingerprints()
+        snapshots = self._fingerprints(until)
         for batch in batches:
             entries = up_to(batch.entries, until)
             for entry in entries:
@@ -115,11 +115,11 @@ class _Check:
             statements=statements,
         )
 
-    def _fingerprints(self) -> dict[Link, list[_Fingerprint]]:
+    def _fingerprints(self, until: int | None) -> dict[Link, list[_Fingerprint]]:
         """Taken from the state itself, since that is what a recovery would load."""
         found = defaultdict(list)
         for stored in gather(self._trail.snapshot_parts()):
-            if stored.link.sequence > self._start:
+            if stored.link.sequence > self._start and (until is None or stored.link.clock <= until):
                 snapshot = stored.open()
                 if snapshot.engine_version == ENGINE_VERSION:
                     digest = _hash_of(restore([snapshot], snapshot.shard))

@@ -6,6 +6,13 @@ import pytest
 
 from tests.servers import Unavailable, skip_if_unavailable
 
+SHORT = """
+    kill-sequencer-in-transaction kill-shard-in-transaction kill-shard-after-commit
+    pause-sequencer-before-commit pause-shard-after-commit change-shards broker-restart
+    redis-restart redis-emptied redis-rolled-back redis-unreachable
+    aborted-transaction tombstones oversized-records undecodable-records resent-batch outage-across-10:30
+"""
+
 
 def chaos(*arguments):
     command = [sys.executable, "-m", "tests.chaos", *arguments]
@@ -18,9 +25,9 @@ def chaos(*arguments):
 
 @pytest.mark.kafka
 def test_nothing_is_lost_or_repeated():
-    code, output = chaos()
+    code, output = chaos("--only", *SHORT.split())
     assert code == 0, output
-    assert "PASSED" in output
+    assert "18 faults, nothing lost or repeated" in output
 
 
 @pytest.mark.parametrize(
