@@ -3,12 +3,16 @@
 import logging
 import signal
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from threading import Event
+from typing import Annotated
 
 import typer
+from rich.console import Console
 
 from marginstream.cli.output import Format, FormatOption, cannot_start, err, out
 from marginstream.cli.reading import announce_compiling
+from marginstream.console.errors import ConsoleError
 from streams.errors import StreamError
 from streams.settings import Settings
 
@@ -16,19 +20,33 @@ app = typer.Typer()
 
 
 @app.command()
-def demo(format: FormatOption = Format.table) -> None:
+def demo(
+    format: FormatOption = Format.table,
+    console: Annotated[
+        bool, typer.Option("--console", help="Keep running afterwards, with the web console on the day.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="The console's; by default the first free one from 8080."),
+    ] = None,
+) -> None:
     """Watch a simulated clearing day, with the 1987 fall, go through the real agents. Needs no servers."""
+    if port is not None and not console:
+        cannot_start("--port is the console's: add --console")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the embedded Redis is stopped too
     logging.getLogger("streams").setLevel(logging.ERROR)  # Ctrl-C reaches Redis before the agents stop
     announce_compiling()
 
     from streams.embedded import EmbeddedError
 
+    remarks = out if format is Format.table else err
     try:
         with _serving() as settings:
             _show_day(settings, format)
-            agrees = _check_replay(settings, format)
-    except (EmbeddedError, StreamError) as error:
+            agrees = _check_replay(settings, remarks)
+            if console:
+                _keep_console_open(settings, port, remarks)
+    except (ConsoleError, EmbeddedError, StreamError) as error:
         cannot_start(error)
     if not agrees:
         raise typer.Exit(1)
@@ -57,15 +75,23 @@ def _show_day(settings: Settings, format: Format) -> None:
             write_messages((item for item in day if not isinstance(item, Chapter)), format, flush=True)
 
 
-def _check_replay(settings: Settings, format: Format) -> bool:
+def _check_replay(settings: Settings, remarks: Console) -> bool:
     from marginstream.audit.replay import replay
     from streams.journal.trail import open_trail
 
     result = replay(open_trail(settings))
-    console = out if format is Format.table else err
     if result.difference:
-        console.print(f"Replay check failed: {result.difference.message}", style="bold red")
+        remarks.print(f"Replay check failed: {result.difference.message}", style="bold red")
     else:
         words = f"{result.entries:,} journal entries, recomputed, give the same {result.calls} call messages"
-        console.print(f"Replay check passed: {words}.", style="green", soft_wrap=True)
+        remarks.print(f"Replay check passed: {words}.", style="green", soft_wrap=True)
     return result.agrees
+
+
+def _keep_console_open(settings: Settings, port: int | None, remarks: Console) -> None:
+    from marginstream.console.demonstration import demonstration
+
+    with demonstration(settings, port) as console, suppress(KeyboardInterrupt):
+        remarks.print(f"\nConsole: {console.address} (Ctrl-C stops the demo)", soft_wrap=True)
+        remarks.print(f"Operator's token: {console.token}", soft_wrap=True)
+        Event().wait()
