@@ -1,5 +1,6 @@
 """Runs the chosen measures and prints their table."""
 
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +15,7 @@ from benchmarks.setting import SMALL, Setting, Size
 from marginstream.cli.output import cannot_start, err
 from tests.servers import Unavailable
 
-# In running order. The last four share one system, which two-shards leaves with two.
+# In running order. Restart comes while its system holds the book and no more.
 MEASURES: dict[str, Callable[[Setting], Iterable[Row]]] = {
     "trades": trades.measure,
     "ticks": ticks.measure,
@@ -50,6 +51,7 @@ def main(
     """Measure marginstream beside its baselines and print a Markdown table. A missed target is no error."""
     if unknown := set(measures or ()) - set(MEASURES):
         cannot_start(f"{min(unknown)} is not one of {', '.join(MEASURES)}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped too
     rows: list[Row] = []
     try:
         with TemporaryDirectory(prefix="marginstream-") as folder:

@@ -20,6 +20,8 @@ class Source:
 
     def __init__(self, plan: Plan) -> None:
         self.simulation = Simulation(plan)
+        gc.collect()
+        gc.freeze()  # no timing should pay for sweeping the simulator's objects
         self.today = self.simulation.calendar.days[0]
         self.now = self.at(time(9, 31))
 
@@ -69,7 +71,6 @@ class Feeder:
 class Book(Source, Feeder):
     def __init__(self, plan: Plan) -> None:
         Source.__init__(self, plan)
-        gc.freeze()  # the simulator's objects are not the engine's to pay for
         Feeder.__init__(self)
         self.apply(self.simulation.opening())
         self.apply(self.lines([{"type": "clock"}]))

@@ -8,7 +8,6 @@ from pathlib import Path
 from benchmarks.book import Book
 from benchmarks.system import System
 from marginstream.simulation.plan import PRESETS, Plan
-from streams.embedded import EmbeddedRedis
 from tests.servers.provide import kafka_broker
 
 
@@ -27,6 +26,7 @@ class Size:
     paced_seconds: float = 5
     """One round of the latency measure."""
     kafka_rounds: int = 3
+    serve_flags: tuple[str, ...] = ()
 
     @property
     def tenfold(self) -> Plan:
@@ -37,7 +37,15 @@ class Size:
 
 
 SMALL = Size(
-    Plan(), rounds=1, trades=200, ids=2000, crowd=40, backlog=1000, paced_seconds=0.5, kafka_rounds=1
+    Plan(),
+    rounds=1,
+    trades=200,
+    ids=2000,
+    crowd=40,
+    backlog=1000,
+    paced_seconds=0.5,
+    kafka_rounds=1,
+    serve_flags=("--session-timeout", "2"),
 )
 
 
@@ -49,13 +57,19 @@ class Setting:
     kafka: str | None = None
     """A broker to use instead of starting one."""
     cleanup: ExitStack = field(default_factory=ExitStack)
+    _system: System | None = None
 
     @cached_property
     def book(self) -> Book:
         return Book(self.size.plan)
 
-    @cached_property
-    def system(self) -> System:
-        kafka = self.kafka or self.cleanup.enter_context(kafka_broker(self.folder / "kafka"))
-        redis = self.cleanup.enter_context(EmbeddedRedis(self.folder))
-        return self.cleanup.enter_context(System(self.size.plan, kafka, redis.url, self.folder))
+    def system(self, shards: int = 1) -> System:
+        """Loading one takes a while, so it is kept until another count of shards is asked for."""
+        if self._system and self._system.shards == shards:
+            return self._system
+        if self._system:
+            self._system.close()
+        self.kafka = self.kafka or self.cleanup.enter_context(kafka_broker(self.folder / "kafka"))
+        system = System(self.size.plan, shards, self.kafka, self.folder, self.size.serve_flags)
+        self._system = self.cleanup.enter_context(system)
+        return system

@@ -20,6 +20,7 @@ from benchmarks.book import Source
 from marginstream.simulation.plan import Plan
 from models.journal import Shard
 from models.time import TORONTO
+from streams.embedded import EmbeddedRedis
 from streams.progress import wait_until_settled
 from streams.publisher import Publisher
 from streams.settings import Settings
@@ -31,11 +32,15 @@ PATIENCE = 300  # seconds
 
 
 class System:
-    def __init__(self, plan: Plan, kafka: str, redis: str, folder: Path) -> None:
-        self.settings = Settings(kafka=kafka, redis=redis, prefix=f"bench-{uuid4().hex[:8]}.")
+    """One process for each shard, a Redis of its own, and its own topics on the broker."""
+
+    def __init__(self, plan: Plan, shards: int, kafka: str, folder: Path, flags: tuple[str, ...]) -> None:
+        self.shards = shards
+        self._redis = EmbeddedRedis(folder)
+        self.settings = Settings(kafka=kafka, redis=self._redis.url, prefix=f"bench-{uuid4().hex[:8]}.")
         self.processes: list[subprocess.Popen[bytes]] = []
         self._log = folder / "serve.log"
-        self._shards = 0
+        self._flags = flags
         self._markers = count(1)
         self._cleanup = ExitStack()
         # Events are dated a little in the past, since they are made faster than their times advance.
@@ -45,6 +50,7 @@ class System:
 
     def __enter__(self) -> Self:
         with self._cleanup as cleanup:
+            cleanup.enter_context(self._redis)
             cleanup.callback(delete_topics, self.settings.kafka, self.settings.prefix)
             cleanup.callback(self.stop, signal.SIGKILL)
             self.start()
@@ -57,22 +63,17 @@ class System:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._cleanup.close()
 
-    def start(self, shards: int = 1) -> None:
-        """One process for each shard."""
-        servers = (
-            "--kafka",
-            self.settings.kafka,
-            "--redis",
-            self.settings.redis,
-            "--prefix",
-            self.settings.prefix,
-        )
-        command = (*COMMAND, "serve", *servers, "--shards", str(shards), "--port", "0")
+    def start(self) -> None:
+        settings = self.settings
+        servers = ("--kafka", settings.kafka, "--redis", settings.redis, "--prefix", settings.prefix)
+        command = (*COMMAND, "serve", *servers, "--shards", str(self.shards), "--port", "0", *self._flags)
         with self._log.open("ab") as log:
-            self.processes = [subprocess.Popen(command, stdout=log, stderr=log) for _ in range(shards)]
-        self._shards = shards
+            self.processes = [subprocess.Popen(command, stdout=log, stderr=log) for _ in range(self.shards)]
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         for process in self.processes:
@@ -97,7 +98,7 @@ class System:
     def mark(self, producer: Producer, topic: str, nth_member: int = 0) -> list[str]:
         """Sends, for each shard, an event that must cause a call. When it does, all before it is done."""
         markers = []
-        for shard in (Shard(index, self._shards) for index in range(self._shards)):
+        for shard in (Shard(index, self.shards) for index in range(self.shards)):
             member = [each.code for each in self.source.simulation.members if shard.owns(each.code)][
                 nth_member
             ]
@@ -112,7 +113,7 @@ class System:
         waiting, deadline = set(causes), perf_counter() + PATIENCE
         while waiting:
             if record := self.calls.poll(0.5):
-                waiting.discard(cause_of(record.value()))
+                waiting.discard(cause_of(record.value() or b"{}"))
             elif perf_counter() > deadline or any(process.poll() is not None for process in self.processes):
                 raise RuntimeError(f"no call came for {min(waiting)}: {self._log.read_text()[-2000:]}")
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-import QuantLib as ql
+import QuantLib as ql  # type: ignore[import-untyped]
 
 from marginstream.simulation.products import RATE, Underlying
 

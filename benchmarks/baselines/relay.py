@@ -12,7 +12,8 @@ from pathlib import Path
 from threading import Thread
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient
+from confluent_kafka.cimpl import NewTopic
 
 from streams.settings import Settings
 
@@ -49,9 +50,9 @@ def _hop(settings: Settings, sources: list[str], sink: str, convert: Callable[[b
             continue
         records = [first, *consumer.consume(999, 0)]
         producer.begin_transaction()
-        for value in convert(b"\n".join(record.value() for record in records)):
+        for value in convert(b"\n".join(record.value() or b"" for record in records)):
             producer.produce(settings.topic(sink), value, partition=0)
-        producer.produce(settings.topic("positions"), b"%d" % records[-1].offset(), sink, partition=0)
+        producer.produce(settings.topic("positions"), str(records[-1].offset()), sink, partition=0)
         producer.commit_transaction(60)
 
 

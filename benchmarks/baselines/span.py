@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
-import marginism as span
+import marginism as span  # type: ignore[import-untyped]
 
 from marginstream.simulation.positions import Contract
 from marginstream.simulation.products import Series, Underlying

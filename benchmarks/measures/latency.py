@@ -28,7 +28,7 @@ WARM_UP = 0.4  # of a round
 
 
 def measure(setting: Setting) -> Iterator[Row]:
-    system, size = setting.system, setting.size
+    system, size = setting.system(), setting.size
     producer = Producer(system.settings.producer_config() | {"linger.ms": 0})
     for line in system.source.lines(_probes(system.source)):
         producer.produce(system.settings.topic("trades"), line, partition=0)
@@ -97,7 +97,7 @@ def _latencies(
             if (record := answers.poll(PATIENCE)) is None:
                 raise RuntimeError(f"{len(ticks)} ticks were never answered")
             arrived = perf_counter()
-            if (due := ticks.pop(answered(record.value()), None)) is not None:
+            if (due := ticks.pop(answered(record.value() or b"{}"), None)) is not None:
                 latencies.append(arrived - start - due)
         sending.result()
     return latencies

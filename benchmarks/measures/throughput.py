@@ -6,9 +6,8 @@ from time import perf_counter
 from confluent_kafka import Consumer, Producer, TopicPartition
 
 from benchmarks.baselines.relay import is_tick
-from benchmarks.measures.memory import MEGABYTE, resident
-from benchmarks.report import Row, at_least, rate, under
-from benchmarks.setting import Setting
+from benchmarks.report import Row, at_least, rate
+from benchmarks.setting import Setting, Size
 from benchmarks.system import PATIENCE, System
 from benchmarks.timing import medians
 from models.events import EVENT
@@ -18,20 +17,14 @@ TOPICS = ("trades", "prices")
 
 
 def measure(setting: Setting) -> Iterator[Row]:
-    system = setting.system
-    (process,) = system.processes
-    yield under("Peak memory of `serve` with the book", resident(process.pid, "VmHWM") / MEGABYTE, 500, "MB")
-    yield _race(setting, "Kafka to Kafka with Redis, one shard")
+    yield _race(setting.system(), setting.size, "Kafka to Kafka with Redis, one shard")
 
 
 def measure_two_shards(setting: Setting) -> Iterator[Row]:
-    setting.system.stop()
-    setting.system.start(shards=2)
-    yield _race(setting, "Kafka to Kafka with Redis, two shards in two processes")
+    yield _race(setting.system(2), setting.size, "Kafka to Kafka with Redis, two shards in two processes")
 
 
-def _race(setting: Setting, name: str) -> Row:
-    system, size = setting.system, setting.size
+def _race(system: System, size: Size, name: str) -> Row:
     with Consumer(system.settings.consumer_config("benchmark")) as consumer:
         backlog = Backlog(system, size.backlog, consumer)
         ours, reading = medians(size.kafka_rounds, backlog.serve, backlog.only_validate)
@@ -73,11 +66,11 @@ class Backlog:
         """The same records. Its clock starts only once the first of them has arrived."""
         consumer, validate = self._consumer, EVENT.validate_json
         consumer.assign(self._starts)
-        validate(consumer.poll(PATIENCE).value())
+        consumer.poll(PATIENCE)
         start, left = perf_counter(), self._events - 1
         while left:
             for record in consumer.consume(min(left, 1000), PATIENCE):
-                validate(record.value())
+                validate(record.value() or b"")
                 left -= 1
         seconds = perf_counter() - start
         consumer.unassign()
