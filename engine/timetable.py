@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from engine import day, staleness
 from engine.events.trades import release_premium
+from engine.fund import reporting
 from engine.house import House
 from engine.members import calls, legs, positions, standing
 from engine.members.statements import computable, statement
@@ -20,13 +21,14 @@ def advance(house: House, until: int) -> None:
         day.start(house, until)
     while True:
         name, scheduled = house.timetable[progress.step]
-        due, check = calls.next_due(house), staleness.next_check(house)
+        due, check = min(calls.next_due(house), reporting.deadline(house)), staleness.next_check(house)
         house.alarm = min(scheduled, check, due + 1)
         if house.alarm > until:
             return
         if due < min(scheduled, check):
             progress.clock = max(progress.clock, due)
             calls.mark_overdue(house, due)
+            reporting.report_deadline(house, due)
         elif check <= scheduled:
             progress.clock = check
             staleness.check(house)
@@ -103,6 +105,7 @@ def _close(house: House) -> None:
         header = outbox.header(member.name)
         outbox.send(CashDue(**header, business_date=progress.business_date, amount=owed, due=to_local(due)))
         outbox.send(statement(house, member, full=True, closing=True))
+    reporting.report_close(house, due)
 
 
 _ENTRIES: dict[str, Callable[[House], None]] = {

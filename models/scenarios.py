@@ -33,7 +33,7 @@ class Shocks(Part):
     """Price returns, by symbol or else commodity. An exchange rate goes by its symbol, such as USDCAD."""
     buckets: Annotated[tuple[BucketReturn, ...], Field(max_length=200)] = ()
     asset_classes: dict[AssetClass, Return] = Field(default_factory=dict)
-    """Price returns of shares, indices and futures."""
+    """Price returns of all but bonds. `fx` also covers exchange rates."""
     yield_shifts: Annotated[tuple[YieldShift, ...], Field(max_length=200)] = ()
     """Linear in days and flat beyond the ends. They move bonds, rate futures, repos and options' rates."""
     volatility_shift: VolatilityShift = Decimal(0)

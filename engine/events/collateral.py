@@ -2,6 +2,7 @@
 
 from engine.events.cutoffs import note_if_late
 from engine.events.limits import MOST_CASH, over_limit
+from engine.fund.reporting import report_deposit
 from engine.house import House
 from engine.intake import needs
 from engine.intake.needs import Missing
@@ -87,6 +88,8 @@ def _after_movement(house: House, event: Deposit | Withdrawal) -> None:
         member.collateral[event.asset] = standing.collateral_value(house, event.asset, held) if held else 0
         standing.post_standing(house, member)
         calls.pay(house, member, whole_cents(sum(member.collateral.values())) - before)
+    elif isinstance(event, Deposit):
+        report_deposit(house, member.name, event.asset, event.quantity)
 
 
 def _note_if_unannounced(house: House, event: Deposit | Withdrawal) -> None:

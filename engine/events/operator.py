@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from engine.fund.fund import is_fund_call
+from engine.fund.reporting import report_cancel
 from engine.house import House
 from engine.members import calls, standing
 from models.activity import CallCancel, Discretionary
@@ -24,6 +26,9 @@ def discretionary(house: House, event: Discretionary, instant: int) -> None:
 
 def call_cancel(house: House, event: CallCancel, instant: int) -> None:
     member = house.member(event.member)
+    if is_fund_call(member.name, event.call_id):
+        report_cancel(house, event)
+        return
     call = member.calls.get(event.call_id)
     if call is None:
         raise Refusal("nothing_open", f"call_id: {event.member} has no open call {event.call_id}")

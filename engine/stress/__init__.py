@@ -1,0 +1,1 @@
+"""Stress tests: scenarios, full revaluation and deficits."""

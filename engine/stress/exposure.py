@@ -1,0 +1,165 @@
+"""Everything that the members hold, laid out so that a scenario revalues it in a few array operations."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.book import layout
+from engine.book.kernels.risk_arrays import LOWEST_VOLATILITY
+from engine.book.layout import Rows
+from engine.house import House
+from engine.members import legs, standing
+from engine.members.member import Member
+from engine.pricing.smile import Floats
+from engine.stress.moves import Moves
+from engine.stress.pricing import value_options
+from models.instruments import Bond
+from models.money import DOLLAR, HOME_CURRENCY
+
+
+class Outcome(NamedTuple):
+    """One member in one scenario, in micro-dollars."""
+
+    loss: int
+    collateral: int
+    uncovered: frozenset[str]
+
+
+class _Sundries(NamedTuple):
+    """What a member has besides series in the book. Amounts are in Canadian micro-dollars."""
+
+    collateral: dict[str, int]
+    fails: dict[str, int]
+    """The market value still to deliver."""
+    cash: dict[str, float]
+    """Owed in other currencies, by exchange rate."""
+    repo_days: Floats
+    repo_amounts: Floats
+    """Of closing legs; positive for the borrower."""
+
+
+class Exposure:
+    def __init__(self, house: House, members: list[Member]) -> None:
+        self._market = house.market
+        self._read_series(house)
+        self._read_positions(house, members)
+        self._sundries = [_sundries(house, member) for member in members]
+        self._securities = {name for each in self._sundries for name in (*each.collateral, *each.fails)}
+        self._securities.discard(HOME_CURRENCY)
+        self._depends = [
+            self._prices_behind(np.unique(self._factor[self._rows[span]]), sundries)
+            for span, sundries in zip(self._spans, self._sundries, strict=True)
+        ]
+        self.prices = frozenset[str]().union(*self._depends)
+        """The symbols on which any member depends."""
+
+    def revalue(self, moves: Moves) -> Iterator[Outcome]:
+        """For each member in turn."""
+        changes = {symbol: moves.change(symbol) for symbol in self.prices}
+        uncovered = {symbol for symbol, change in changes.items() if change is None}
+        moved = {symbol: change for symbol, change in changes.items() if change}
+        returns = {security: self._return(security, moved) for security in self._securities}
+        gains = np.rint(self._quantities * self._gains(moves, moved)[self._rows])
+        for span, held, depends in zip(self._spans, self._sundries, self._depends, strict=True):
+            # A rise in rates favours the borrower, whose own rate is fixed.
+            repos = np.rint(held.repo_amounts * moves.yield_shift(held.repo_days) * held.repo_days / 365)
+            loss = -_total(gains[span]) - _total(repos)
+            loss += sum(round(value * returns[symbol]) for symbol, value in held.fails.items())
+            loss += sum(round(owed * moved.get(pair, 0)) for pair, owed in held.cash.items())
+            collateral = sum(v + round(v * returns.get(asset, 0)) for asset, v in held.collateral.items())
+            yield Outcome(loss, collateral, depends & uncovered)
+
+    def _read_series(self, house: House) -> None:
+        books = list(house.book.commodities.values())
+        counts = [len(book.rows) for book in books]
+        self._starts = dict(zip(books, np.cumsum([0, *counts]).tolist(), strict=False))
+        self._specs = np.zeros(sum(counts), layout.SPEC)
+        self._marks = np.zeros(sum(counts))
+        for book, count in zip(books, counts, strict=True):
+            span = slice(self._starts[book], self._starts[book] + count)
+            self._specs[span], self._marks[span] = (
+                book.tables.specs[:count],
+                book.tables.units["mark"][:count],
+            )
+        # Dollars for one point of the mark. A bond's amount, which only scales its scan range, has none.
+        self._points = -(self._specs["variation_factor"] + self._specs["cash_factor"])
+
+        chains = house.listings.chains
+        self._symbols = list(chains)
+        self._currencies = [chain.book.definition.currency for chain in chains.values()]
+        self._factor = np.zeros(sum(counts), np.int64)
+        """For each series, the place in `_symbols` of the price that moves it."""
+        for number, chain in enumerate(chains.values()):
+            self._factor[self._starts[chain.book] + chain.rows] = number
+
+    def _read_positions(self, house: House, members: list[Member]) -> None:
+        columns: list[Rows] = [np.zeros((3, 0), np.int64)]
+        for book, start in self._starts.items():
+            held = book.tables.positions[: book.header["positions"]]
+            owners = house.book.tables.accounts["member"][book.tables.cells["account"][held["cell"]]]
+            columns.append(np.array([owners, held["series"] + start, held["quantity"]]))
+        table = np.concatenate(columns, axis=1)
+        table = table[:, (table[2] != 0) & (self._points[table[1]] != 0)]
+        owners, self._rows, self._quantities = table[:, np.argsort(table[0], kind="stable")]
+        self._spans = [slice(*np.searchsorted(owners, [m.index, m.index + 1])) for m in members]
+
+    def _prices_behind(self, factors: Rows, sundries: _Sundries) -> frozenset[str]:
+        securities = {*sundries.collateral, *sundries.fails} - {HOME_CURRENCY}
+        currencies = {self._currencies[n] for n in factors.tolist()} | set(map(self._currency, securities))
+        pairs = {currency + HOME_CURRENCY for currency in currencies - {HOME_CURRENCY}}
+        return frozenset([*(self._symbols[n] for n in factors.tolist()), *securities, *pairs, *sundries.cash])
+
+    def _currency(self, security: str) -> str:
+        return self._market.currency(self._market.instrument(security))
+
+    def _rates(self, currency: str, moved: dict[str, float]) -> tuple[float, float]:
+        """Before and after."""
+        rate = self._market.exchange_rate(currency)
+        return rate, rate if currency == HOME_CURRENCY else rate + moved.get(currency + HOME_CURRENCY, 0)
+
+    def _return(self, symbol: str, moved: dict[str, float]) -> float:
+        """Of a security's market value in Canadian dollars."""
+        security, price = self._market.instrument(symbol), self._market.price(symbol)
+        price += self._market.accrued(security) if isinstance(security, Bond) else 0
+        before, after = self._rates(self._currency(symbol), moved)
+        return (price + moved.get(symbol, 0)) * after / (price * before) - 1 if price * before else 0.0
+
+    def _gains(self, moves: Moves, moved: dict[str, float]) -> Floats:
+        """On one of each series, from its mark, in Canadian micro-dollars."""
+        if not self._symbols:
+            return np.zeros(len(self._marks))
+        by_symbol = [
+            (moved.get(symbol, 0), moves.volatility_shift(symbol), *self._rates(currency, moved))
+            for symbol, currency in zip(self._symbols, self._currencies, strict=True)
+        ]
+        change, shift, before, after = np.array(by_symbol)[self._factor].T
+        specs, values = self._specs.copy(), self._marks + change
+        specs["spot"] += change
+        specs["rate"] += np.clip(moves.yield_shift(specs["days_to_expiry"]), -1, 1)
+        shifted = np.maximum(specs["volatility"] + shift, LOWEST_VOLATILITY)
+        specs["volatility"] = np.where(shift, shifted, specs["volatility"])
+        value_options(specs, values)
+        return np.asarray((values * after - self._marks * before) * self._points * DOLLAR)
+
+
+def _sundries(house: House, member: Member) -> _Sundries:
+    closing = [(trade, trade.legs["close"]) for trade in member.bond_trades.values() if "close" in trade.legs]
+    return _Sundries(
+        collateral={asset: value for asset, value in member.collateral.items() if value},
+        fails={
+            symbol: standing.market_value(house, symbol, fail.quantity)
+            for symbol, fail in member.fails.items()
+            if fail.quantity
+        },
+        cash={name + HOME_CURRENCY: owed for name, owed in member.cash.items() if name != HOME_CURRENCY},
+        repo_days=np.array([legs.remaining_days(house, trade, leg) for trade, leg in closing], float),
+        repo_amounts=np.array([leg.amount for _, leg in closing], float),
+    )
+
+
+def _total(amounts: Floats) -> int:
+    """Of whole numbers, exactly, so that the order of the positions does not matter."""
+    if np.abs(amounts).sum() < 2**62:
+        return int(amounts.astype(np.int64).sum())
+    return sum(map(int, amounts))

@@ -1,0 +1,66 @@
+"""What a scenario, or a multiple of it, does to each price, rate and volatility."""
+
+from datetime import date
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.intake.needs import Missing
+from engine.market.market import EXCHANGE_RATE, Market
+from engine.pricing.smile import Floats
+from engine.stress.pricing import shifted_bond_price
+from models.instruments import Bond, Future, Instrument
+from models.reference import Commodity
+from models.scenarios import Shocks
+
+
+class Moves:
+    def __init__(self, market: Market, today: date, shocks: Shocks, multiple: float = 1) -> None:
+        self._market, self._today, self._shocks, self._multiple = market, today, shocks, multiple
+        points = sorted((point.days, float(point.shift)) for point in shocks.yield_shifts) or [(0, 0.0)]
+        self._days, self._shifts = np.array(points).T
+
+    def change(self, symbol: str) -> float | None:
+        """Of a spot, a future, a bond's clean price or an exchange rate; None if the scenario has none."""
+        price, instrument = self._market.price(symbol), self._market.instruments.get(symbol)
+        commodity = self._commodity(instrument)
+        if (move := self._return(symbol, instrument, commodity)) is not None:
+            return abs(price) * max(move * self._multiple, -1)
+        if not self._shocks.yield_shifts or not isinstance(instrument, Bond | Future):
+            return None
+        shift = float(self.yield_shift(self._market.days_to(instrument)))
+        if isinstance(instrument, Bond):
+            coupon = float(instrument.coupon)
+            return shifted_bond_price(coupon, instrument.maturity, self._today, price, shift) - price
+        # A rate future is priced 100 less its rate. A bond future's duration is not on file.
+        return -100 * shift if commodity and commodity.asset_class == "rate" else None
+
+    def yield_shift(self, days: ArrayLike) -> Floats:
+        return np.asarray(np.interp(days, self._days, self._shifts) * self._multiple)
+
+    def volatility_shift(self, underlying: str) -> float:
+        shifts, shift = self._shocks.volatility_shifts, self._shocks.volatility_shift
+        if shifts and (commodity := self._commodity(self._market.instruments.get(underlying))):
+            shift = shifts.get(underlying, shifts.get(commodity.commodity, shift))
+        return float(shift) * self._multiple
+
+    def _commodity(self, instrument: Instrument | None) -> Commodity | None:
+        try:
+            return self._market.commodity_of(instrument) if instrument else None
+        except Missing:
+            return None  # a bond can be pledged with no bucket to hold it
+
+    def _return(
+        self, symbol: str, instrument: Instrument | None, commodity: Commodity | None
+    ) -> float | None:
+        shocks = self._shocks
+        move = shocks.returns.get(symbol, shocks.returns.get(commodity.commodity) if commodity else None)
+        if move is None and isinstance(instrument, Bond):
+            days = max(self._market.days_to(instrument), 1)
+            own = (bucket for bucket in shocks.buckets if bucket.issuer == instrument.issuer)
+            move = next((b.price_return for b in own if b.from_years * 365 < days <= b.to_years * 365), None)
+        elif move is None and commodity:
+            move = shocks.asset_classes.get(commodity.asset_class)
+        elif move is None and EXCHANGE_RATE.fullmatch(symbol):
+            move = shocks.asset_classes.get("fx")
+        return None if move is None else float(move)

@@ -1,0 +1,112 @@
+"""The stress test programme: scenarios, sensitivity ladders and reverse tests."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+
+from engine.house import House
+from engine.members.statements import computable
+from engine.stress.exposure import Exposure
+from engine.stress.groups import group_deficits, sum_of_largest
+from engine.stress.historical import HISTORICAL
+from engine.stress.moves import Moves
+from models.messages import GroupDeficit
+from models.money import to_dollars, whole_cents
+from models.scenarios import Shocks
+from models.stress import Ladder, MemberLoss, Reverse, Rung, ScenarioResult, StressReport, Uncovered
+
+# Multiples of a scenario, in hundredths. With options a deficit can rise and fall again, so the search
+# walks up these and only then bisects.
+_MULTIPLES = (*range(0, 300, 25), *range(300, 600, 50), *range(600, 1000, 100), *range(1000, 2001, 250))
+
+
+def scenarios_in_force(house: House) -> list[Shocks]:
+    """The built-in ones and those of `scenario` events, by name."""
+    named: dict[str, Shocks] = {shocks.scenario: shocks for shocks in HISTORICAL} | house.market.scenarios
+    return [shocks for _, shocks in sorted(named.items()) if getattr(shocks, "active", True)]
+
+
+def one_factor(factor: str, move: Decimal) -> Shocks:
+    """`equity`, `fx`, `yield`, `volatility`, or a symbol or commodity."""
+    named = {
+        "equity": {"asset_classes": {"equity": move, "index": move}},
+        "fx": {"asset_classes": {"fx": move}},
+        "yield": {"yield_shifts": [{"days": 0, "shift": move}]},
+        "volatility": {"volatility_shift": move},
+    }
+    return Shocks.model_validate({"scenario": factor} | named.get(factor, {"returns": {factor: move}}))
+
+
+class StressTest:
+    """Of the positions as they stand. Make another after the next event."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self.members = computable(house)
+        self._requirements = [house.book.totals(member.index).requirement for member in self.members]
+        self._exposure = Exposure(house, self.members)
+
+    def losses(self, shocks: Shocks, multiple: float = 1) -> Iterator[tuple[MemberLoss, frozenset[str]]]:
+        """For each of `members`, with the prices that it depends on and the scenario does not cover."""
+        moves = Moves(self._house.market, self._house.progress.business_date, shocks, multiple)
+        outcomes = self._exposure.revalue(moves)
+        for member, requirement, outcome in zip(self.members, self._requirements, outcomes, strict=True):
+            loss, collateral = whole_cents(outcome.loss), whole_cents(outcome.collateral)
+            row = MemberLoss(
+                member=member.name,
+                group=member.profile.group,
+                loss=to_dollars(loss),
+                collateral=to_dollars(collateral),
+                requirement=to_dollars(requirement),
+                # Collateral above the requirement could be withdrawn, so it does not count.
+                deficit=to_dollars(max(loss - min(collateral, requirement), 0)),
+            )
+            yield row, outcome.uncovered
+
+    def run(self, shocks: Shocks, multiple: float = 1) -> ScenarioResult:
+        rows, holders = [], defaultdict(list)
+        for row, uncovered in self.losses(shocks, multiple):
+            rows.append(row)
+            for symbol in uncovered:
+                holders[symbol].append(row.member)
+        groups = group_deficits(shocks.scenario, ((row.member, row.group, row.deficit) for row in rows))
+        return ScenarioResult(
+            scenario=shocks.scenario,
+            members=tuple(rows),
+            groups=tuple(groups),
+            largest=sum_of_largest(groups, 1),
+            two_largest=sum_of_largest(groups, 2),
+            uncovered=tuple(Uncovered(symbol=s, members=tuple(holders[s])) for s in sorted(holders)),
+        )
+
+    def report(self, scenarios: Iterable[Shocks]) -> StressReport:
+        progress = self._house.progress
+        return StressReport(
+            business_date=progress.business_date if progress.clock else None,
+            sequence=progress.sequence,
+            scenarios=tuple(map(self.run, scenarios)),
+            out_of_range=tuple(sorted(self._house.members.keys() - {each.name for each in self.members})),
+        )
+
+    def ladder(self, factor: str, moves: Iterable[Decimal]) -> Ladder:
+        rungs = (Rung(move=move, result=self.run(one_factor(factor, move))) for move in moves)
+        return Ladder(factor=factor, rungs=tuple(rungs))
+
+    def reverse(self, shocks: Shocks, fund: Decimal) -> Reverse:
+        def breach(hundredths: int) -> GroupDeficit | None:
+            result = self.run(shocks, hundredths / 100)
+            return result.groups[0] if result.largest > fund else None
+
+        answer = Reverse(scenario=shocks.scenario, fund=fund, searched_to=_MULTIPLES[-1] // 100)
+        holds = -1
+        for fails in _MULTIPLES:
+            if group := breach(fails):
+                while fails - holds > 1:
+                    middle = (holds + fails) // 2
+                    if found := breach(middle):
+                        fails, group = middle, found
+                    else:
+                        holds = middle
+                return answer.model_copy(update={"multiple": Decimal(fails).scaleb(-2), "deficit": group})
+            holds = fails
+        return answer
