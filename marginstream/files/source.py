@@ -32,6 +32,7 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file; save it as CSV",
 }
 _JSON_DOCUMENT = re.compile(r'\[\s*(\{|\]\s*$|$)|\{\s*[\r\n]\s*"|\{.*[,{\[]\s*[\r\n]\s+"')
+_ARRAY_AMONG_LINES = re.compile(r"\[.*\]\s*\n\{")
 _JSON_LINE = re.compile(r'(^|[\r\n])\s*\{\s*"')
 # UTF-8's accents and punctuation, or more accents in a row than English or French ever has.
 _NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\xc0-\xff]{3}|[\x80-\xff]{5}")
@@ -148,7 +149,7 @@ class Source:
                 raise FileError(self.name, f"this is {what}")
         start = self.head.decode(self.encoding or "utf-8", "replace").lstrip("\ufeff \t\r\n")
         name = self.name.lower().removesuffix(".gz")
-        if _JSON_DOCUMENT.match(start):
+        if _JSON_DOCUMENT.match(start) and not _ARRAY_AMONG_LINES.match(start):
             return "json_document"
         if not start or start[0] == "{" or name.endswith((".jsonl", ".ndjson")):
             return "json_lines"

@@ -6,13 +6,13 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from engine.intake.ids import fingerprint, key_of
 from engine.stamper import MAX_JUMP, Stamper
 from marginstream.files.records import Record
-from models.activity import Activity, Movement
 from models.decoding import MAX_RECORD_BYTES, Refusal, validate
 from models.events import Event
 from models.market import Price
-from models.time import DAY, TORONTO
+from models.time import DAY, TORONTO, to_instant
 
 
 class Finding(BaseModel, frozen=True):
@@ -40,7 +40,7 @@ def check_records(records: Iterable[Record]) -> Validation:
         source = f"{record.origin}:{record.offset}"
         try:
             event = _admitted(record, stamper)
-            identity, content = hash(_identity(event)), hash(_content(event))
+            identity, content = hash(_identity(event)), hash(fingerprint(event, to_instant(event.time)))
             if contents.get(identity, content) != content:
                 raise Refusal("conflicting_id", f"id: {event.id!r} was used above for another event")
         except Refusal as refusal:
@@ -72,20 +72,4 @@ def _admitted(record: Record, stamper: Stamper) -> Event:
 
 def _identity(event: Event) -> tuple[object, ...]:
     """Narrower than the engine's, which also looks at the day before: an error here is always one there."""
-    if isinstance(event, Price):
-        return event.id, event.symbol, event.time
-    member = event.member if isinstance(event, Activity) else None
-    return event.id, member, isinstance(event, Movement), event.time.astimezone(TORONTO).date()
-
-
-def _content(event: Event) -> object:
-    return _hashable({name: getattr(event, name) for name in type(event).model_fields})
-
-
-def _hashable(value: object) -> object:
-    """1500 and "1500.0" are one value, and so are two spellings of an instant."""
-    if isinstance(value, BaseModel):
-        value = dict(value)
-    if isinstance(value, dict):
-        return frozenset((key, _hashable(item)) for key, item in value.items())
-    return tuple(map(_hashable, value)) if isinstance(value, tuple) else value
+    return key_of(event), event.time if isinstance(event, Price) else event.time.astimezone(TORONTO).date()

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+import zipfile
 from datetime import date, datetime, time
 
 import pytest
@@ -224,6 +226,16 @@ def test_two_sheets_with_tables_need_a_choice(tmp_path):
         fields(path, "price")
     with pytest.raises(FileError, match="no sheet is named 'Monday'"):
         fields(path, "price", sheet="Monday")
+
+
+def test_a_formula_gives_its_saved_result_even_if_that_is_empty(tmp_path):
+    path = save_workbook(tmp_path / "book.xlsx", [["member", "capital", "group"], ["M1", "=2*3", '=""']])
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "calculated.xlsx", "w") as new:
+        for name in old.namelist():
+            xml = re.sub(rb"2\*3</f><v\s*(/>|></v>)", b"2*3</f><v>6</v>", old.read(name))
+            new.writestr(name, xml.replace(b'<c r="C2"', b'<c r="C2" t="str"'))
+
+    assert fields(new.filename, "member") == [{"member": "M1", "capital": 6}]
 
 
 def test_a_formula_with_no_saved_result_is_not_an_empty_cell(tmp_path):

@@ -34,7 +34,7 @@ def test_every_layout_and_encoding_plain_gzipped_and_piped(saved, monkeypatch, l
 
 
 def test_bad_lines_keep_their_bytes_and_their_numbers(saved):
-    lines = [b"[1]", b'{"price": 0.10000000000000000001}', b"", b"\xff\xfe junk", b'{"a": NaN} {"b":']
+    lines = [b"[{}, {}]", b'{"price": 0.10000000000000000001}', b"", b"\xff\xfe junk", b'{"a": NaN} {"b":']
 
     records = list(read_records(saved(b"\n".join(lines), "day.jsonl")))
 

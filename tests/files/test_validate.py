@@ -42,6 +42,11 @@ def test_every_bad_row_is_listed(saved):
     ]
 
 
+def test_an_empty_file_fails_the_check(saved):
+    result = validate(saved(""))
+    assert (result.exit_code, result.stderr) == (1, "There were no events to check.\n")
+
+
 def test_show_turns_a_table_into_json_lines(saved):
     result = validate(saved(TRADES), "--type", "trade", "--show")
 

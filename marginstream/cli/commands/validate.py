@@ -49,7 +49,9 @@ def validate(
         (err if show else out).print("\n".join(map(plain, lines)), soft_wrap=True)
     else:
         write_json(report, format)
-    if report.errors:
+    if not report.records:
+        err.print("There were no events to check.")  # as after a failed export
+    if report.errors or not report.records:
         raise typer.Exit(1)
 
 
