@@ -32,7 +32,8 @@ _ZERO = Decimal("0.00")
 
 
 def made_by_fund(message_id: str) -> bool:
-    return re.search(r"-fund\d+$", message_id) is not None
+    """Its ids have an `f` after the sequence, which keeps them apart from the engine's."""
+    return message_id.partition("-")[0].endswith("f")
 
 
 def is_fund_call(member: str, call_id: str) -> bool:
@@ -192,7 +193,7 @@ class ClearingFund:
         ordinal = self._ordinals[notice.sequence, member]
         self._ordinals[notice.sequence, member] += 1
         return {
-            "id": f"{notice.sequence}-{member or ''}-fund{ordinal}",
+            "id": f"{notice.sequence}f-{member or ''}-{ordinal}",
             "time": notice.time,
             "sequence": notice.sequence,
             "member": member,
