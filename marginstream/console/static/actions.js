@@ -16,11 +16,11 @@ function become(token) {
 }
 
 export function signIn() {
-  const input = h("input", { name: "token", type: "password", required: true, pattern: "\\s*[!-~]+\\s*" });
+  const secret = { type: "password", autocomplete: "current-password", pattern: "\\s*[!-~]+\\s*" };
   ask({
     title: "Sign in",
     text: "The token is kept until you sign out or close this tab.",
-    fields: field("Token", input),
+    fields: field("Token", h("input", { name: "token", required: true, ...secret })),
     verb: "Sign in",
     async act({ token }) {
       await get("api/status", {}, { token: token.trim() });

@@ -1,0 +1,111 @@
+"""The demo's day up to 14:10, then some bad and awkward input, and the people who look at it."""
+
+import json
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+from functools import cache
+
+import httpx
+
+from engine.engine import Engine
+from engine.stamper import Stamper
+from marginstream.audit.from_files import FileTrail
+from marginstream.console.access import Access, User
+from marginstream.console.app import create_app
+from marginstream.console.server import listen, serving
+from marginstream.console.sources.recorded import Recorded
+from marginstream.files.records import Record
+from marginstream.simulation.plan import PRESETS
+from marginstream.simulation.simulation import Simulation
+
+NOW = "2027-01-12T14:10:00-05:00"
+MARKUP = '<img src=x onerror="document.title=1">'
+AWKWARD = "=A1/é?#&<b>"
+"""A member."""
+
+OPERATOR, READER, MEMBER = "operator-token-0123456789", "reader-token-0123456789", "member-token-0123456789"
+USERS = {
+    OPERATOR: User(name="Ada", role="operator"),
+    READER: User(name="Audit", role="read-only"),
+    MEMBER: User(name="Treasury", role="member", member="M06"),
+}
+WITH_TOKENS, WITHOUT_TOKENS = Access(USERS, anonymous=False), Access({}, anonymous=True)
+
+
+def event(type, id, time=NOW, **fields):
+    return json.dumps({"type": type, "id": id, "time": time, **fields}).encode()
+
+
+@cache
+def demo_day():
+    return list(Simulation(PRESETS["demo"]))
+
+
+def until(clock):
+    return [line for line in demo_day() if json.loads(line)["time"][11:16] < clock]
+
+
+@cache
+def afternoon():
+    trade = {"account": "FIRM", "side": "buy", "price": 1}
+    return [
+        *until("14:10"),
+        event("member", "awkward", member=AWKWARD, name=MARKUP),
+        event("discretionary", "held", member=AWKWARD, amount=5, reason=f"@{MARKUP}", operator=MARKUP),
+        event("trade", "early-1", member="M01", symbol=MARKUP, quantity=1, **trade),
+        event("trade", "early-6", member="M06", symbol="UNLISTED", quantity=1, **trade),
+        event("trade", "bad-2", member="M02", symbol="SXFH27", quantity=-1, **trade),
+        event("trade", "stranger", member="M99", symbol="SXFH27", quantity=1, **trade),
+        MARKUP.encode(),
+    ]
+
+
+def engine_after(lines):
+    engine, stamper = Engine(), Stamper()
+    for offset, line in enumerate(lines, 1):
+        engine.apply(*stamper.stamp(line, "day.jsonl", offset))
+    return engine
+
+
+def recorded(lines):
+    trail = FileTrail(Record(line, "day.jsonl", offset) for offset, line in enumerate(lines, 1))
+    return Recorded(trail, "day.jsonl")
+
+
+@contextmanager
+def served(source, access=WITHOUT_TOKENS):
+    """A client of a real server on a free port."""
+    with (
+        listen("127.0.0.1", 0) as listener,
+        serving(create_app(source, access), listener) as address,
+        httpx.Client(base_url=address, timeout=120, trust_env=False) as client,
+    ):
+        yield client
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+def read(client, path, token=None, **parameters):
+    answer = client.get(path, params=parameters, headers=token and bearer(token))
+    assert answer.status_code == 200, answer.text
+    return answer.json()
+
+
+@contextmanager
+def started(*arguments, awaiting):
+    """The command as a process of its own, and the match of `awaiting` in what it prints."""
+    command = [sys.executable, "-c", "from marginstream.cli.app import main; main()", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        try:
+            printed = ""
+            while not (found := re.search(awaiting, printed)):
+                line = process.stdout.readline()
+                assert line, printed
+                printed += line
+            yield process, found
+        finally:
+            process.terminate()

@@ -1,0 +1,205 @@
+"""The pages in Chromium: against the running demo, and against files for tokens and awkward text."""
+
+import re
+import signal
+from decimal import Decimal
+from pathlib import Path
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tests.console.house import AWKWARD, MARKUP, MEMBER, read, started
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def demo():
+    awaiting = r"Console: (\S+).*\nOperator's token: (\S+)"
+    with (
+        started("demo", "--console", "--port", 0, awaiting=awaiting) as (process, found),
+        httpx.Client(base_url=found[1], timeout=120, trust_env=False) as client,
+    ):
+        client.process, client.token = process, found[2]
+        yield client
+        process.terminate()
+        assert process.wait(120) == 0
+
+
+def visit(page, client, place=""):
+    page.goto(f"{client.base_url}#{place}")
+
+
+def panel(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def row(page, name, text):
+    return panel(page, name).locator("tbody tr").filter(has_text=text).first
+
+
+def tile(page, label):
+    return page.locator(".tiles > div").filter(has_text=label).locator("dd").first
+
+
+def money(amount):
+    return f"{Decimal(amount):,.2f}".replace("-", "−")
+
+
+def answer(page, verb, **fields):
+    dialog = page.get_by_role("dialog")
+    for label, text in fields.items():
+        dialog.get_by_label(label).fill(text)
+    dialog.get_by_role("button", name=verb).click()
+
+
+def sign_in(page, token):
+    page.get_by_role("button", name="Sign in").click()
+    answer(page, "Sign in", Token=token)
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+
+
+def assert_it_fits(page):
+    too_wide = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.innerText)"
+    assert page.locator("html, .body, .tiles, .timetable").evaluate_all(too_wide) == []
+
+
+def test_the_desk(page, demo):
+    visit(page, demo)
+    expect(page.locator("#status")).to_contain_text(re.compile(r"17:30:00 Toronto, Tue 12 Jan 2027.*Live"))
+    expect(panel(page, "Open calls").locator("tbody tr").first).to_contain_text(
+        re.compile(r"M06-1.*Overdue.*12:00.*5:30:00 late")
+    )
+    expect(page.locator(".timetable .next")).to_have_text("19:00Rollin 1:30:00")
+    expect(row(page, "Members", "M06")).to_contain_text("Short")
+    expect(row(page, "Members", "M06")).to_contain_text(money(read(demo, "/api/members/M06")["requirement"]))
+    expect(row(page, "Members", "M08")).to_contain_text("Covered")
+    expect(panel(page, "Alerts")).to_contain_text("Initial margin exceeds capital")
+    right_edges = """cells => cells.map(cell => {
+        const text = document.createRange();
+        text.selectNodeContents(cell);
+        return Math.round(text.getBoundingClientRect().right);
+    })"""
+    assert len(set(panel(page, "Members").locator("td:last-child").evaluate_all(right_edges))) == 1
+    assert_it_fits(page)
+
+
+def test_from_a_member_down_to_positions_and_scenarios(page, demo):
+    visit(page, demo)
+    page.get_by_role("link", name="M01", exact=True).click()
+    statement = read(demo, "/api/members/M01")
+    expect(row(page, "Funds", "Difference fund")).to_contain_text(money(statement["difference_fund"]))
+    expect(row(page, "If struck now", "13:45")).to_contain_text(money(statement["mismatch_exposure"]))
+    account = statement["accounts"][0]
+    held = account["commodities"][-1]
+    panel(page, "Accounts").get_by_role("link", name=held["commodity"], exact=True).first.click()
+    expect(panel(page, "Positions")).to_contain_text(f"{held['commodity']} in {account['account']}")
+    expect(panel(page, "Scenario losses")).to_contain_text(f"Scenario {held['active_scenario']} is active")
+    assert page.locator("rect.bar").count() in (8, 16)
+    assert_it_fits(page)
+
+
+def test_from_a_mark_on_the_chart_to_the_calls_derivation(page, demo):
+    visit(page, demo, "member?member=M06")
+    panel(page, "Through the day").locator(".mark").filter(has_text="M06-1:").locator("path").click()
+    amount = money(read(demo, "/api/calls/M06-1")["call"]["amount"])
+    expect(panel(page, "Amount")).to_contain_text(f"Amount = uncalled {amount} = {amount}")
+    expect(panel(page, "Cause")).to_contain_text("The price event")
+    expect(panel(page, "History").locator(".badge")).to_contain_text(["Issued", "Issued", "Overdue"])
+    page.get_by_text("Account FIRM, commodity TSX60").click()
+    expect(page.get_by_role("cell", name="SXFH27")).to_be_visible()
+    assert_it_fits(page)
+
+
+def test_what_if(page, demo):
+    def add(form, **fields):
+        for label, text in fields.items():
+            page.get_by_role("form", name=form).get_by_label(label).fill(text)
+        page.get_by_role("form", name=form).get_by_role("button").click()
+
+    before = read(demo, "/api/members/M05")
+    visit(page, demo, "what-if?member=M05")
+    expect(tile(page, "call follow")).to_have_text("No")
+    add("Trade", Quantity="10", Symbol="SXFH27")
+    price = Decimal(str(read(demo, "/api/instruments", search="SXFH27")[0]["price"]))
+    expect(tile(page, "Change in requirement")).to_have_text("+" + money(10 * 200 * price * Decimal("0.05")))
+    add("Price", Symbol="SXFH27", Value="-10")
+    expect(row(page, "Events to try", "moves to")).to_contain_text(
+        f"{price * Decimal('0.9'):,.4f}".rstrip("0")
+    )
+    add("Collateral", Quantity="7,000,000")
+    expect(tile(page, "call follow")).to_have_text("Yes, at once")
+    row(page, "Events to try", "Withdrawal").get_by_role("button").click()
+    add("Trade", Quantity="1", Symbol="UNLISTED", Price="1")
+    expect(panel(page, "Left out of this answer")).to_contain_text("UNLISTED")
+    expect(tile(page, "call follow")).to_have_text("Not known")
+    assert read(demo, "/api/members/M05")["requirement"] == before["requirement"]
+    assert_it_fits(page)
+
+
+def test_an_operator_charges_and_cancels_and_the_page_follows(page, demo):
+    visit(page, demo, "member?member=M03")
+    expect(tile(page, "Excess")).to_be_visible()
+    expect(page.get_by_role("button", name="Discretionary")).to_have_count(0)
+    sign_in(page, demo.token)
+    page.get_by_role("button", name="Discretionary").click()
+    answer(page, "Set the charge", Total="50,000,000", Reason=MARKUP)
+    expect(row(page, "Funds", "Discretionary")).to_contain_text("50,000,000.00")
+    expect(row(page, "Calls", "Discretionary")).to_contain_text(f"{MARKUP} (demo)")
+    row(page, "Calls", "Discretionary").get_by_role("link").click()
+    page.get_by_role("button", name="Cancel call").click()
+    answer(page, "Cancel the call", Reason="In error")
+    expect(row(page, "History", "Cancelled")).to_contain_text("demoIn error")
+    expect(page.get_by_role("button", name="Cancel call")).to_have_count(0)
+
+
+def test_a_console_that_stops_answering_is_obvious_and_the_page_recovers(page, demo):
+    visit(page, demo, "calls")
+    expect(row(page, "Calls", "M05-1")).to_contain_text("Met")
+    demo.process.send_signal(signal.SIGSTOP)
+    try:
+        expect(page.locator("#banner")).to_contain_text("Connection lost. No answer since")
+        expect(page.locator("main")).to_have_css("filter", "grayscale(1)")
+        assert page.title().startswith("(No connection)")
+    finally:
+        demo.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#banner")).to_be_empty()
+
+
+def test_the_api_reference_needs_no_other_host(page, demo):
+    page.goto(str(demo.base_url.join("/docs")))
+    expect(row(page, "Routes", "POST /api/what-if")).to_contain_text("QuestionWhatIf")
+    assert_it_fits(page)
+
+
+def test_names_and_reasons_stay_text(page, console):
+    def assert_text_in(*names):
+        for name in names:
+            expect(panel(page, name)).to_contain_text(MARKUP)
+        assert page.locator("main img").count() == 0
+
+    visit(page, console)
+    assert_text_in("Members", "Alerts", "Parked events", "Rejected events")
+    panel(page, "Members").get_by_role("link", name=AWKWARD).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(AWKWARD)
+    assert_text_in("Calls")
+    panel(page, "Calls").get_by_role("link").click()
+    expect(panel(page, "Cause")).to_contain_text("<img src=x")
+    assert_text_in("History")
+
+
+def test_a_member_signs_in_and_sees_only_itself(page, guarded):
+    visit(page, guarded)
+    page.get_by_role("button", name="Sign in").click()
+    answer(page, "Sign in", Token="wrong")
+    expect(page.get_by_role("dialog")).to_contain_text("that token is not known")
+    answer(page, "Sign in", Token=MEMBER)
+    expect(panel(page, "Members").get_by_role("link")).to_have_text(["M06"])
+    with page.expect_download() as download:
+        panel(page, "Members").get_by_role("button", name="CSV").click()
+    assert re.findall(r"M0\d", Path(download.value.path()).read_text("utf-8")) == ["M06"]
+    visit(page, guarded, "member?member=M07")
+    expect(page.locator("main")).to_have_text("This page cannot be shown: this token sees only M06")
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.locator("main")).to_contain_text("This console needs a token.")

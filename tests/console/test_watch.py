@@ -1,0 +1,34 @@
+import pytest
+
+from marginstream.console.sources.watch import Watch
+from models.time import SECOND
+from streams.progress import Progress, ShardProgress
+
+
+def progress(sequence=10, published=None, waiting=0, clock=1000, mode="event"):
+    published = sequence if published is None else published
+    shards = [ShardProgress(0, sequence, 0), ShardProgress(1, published, sequence - published)]
+    return Progress(sequence, clock * SECOND, mode, waiting, shards)
+
+
+@pytest.mark.parametrize(
+    ("first", "twenty_seconds_on", "applied", "state", "words"),
+    [
+        (progress(), progress(), 10, "live", "on event time"),
+        (progress(), progress(30, clock=1019, mode="wall"), 30, "live", "on wall time"),
+        (progress(10, 5, waiting=9), progress(30, 8, waiting=9), 30, "live", "Following"),
+        (progress(), progress(30, 10), 30, "live", "Following"),
+        (progress(), progress(30), 20, "catching_up", "entry 20 of 30"),
+        (progress(), None, 10, "stale", "Kafka has not answered for 20 seconds"),
+        (progress(), progress(waiting=3), 10, "stale", "sequencer has stopped"),
+        (progress(), progress(mode="wall"), 10, "stale", "20 seconds behind"),
+        (progress(10, 5), progress(30, 5), 30, "stale", "margin agent has stopped"),
+    ],
+)
+def test_freshness(first, twenty_seconds_on, applied, state, words):
+    watch = Watch(first, 1000)
+    if twenty_seconds_on:
+        watch.hear(twenty_seconds_on, 1020)
+    verdict, detail = watch.verdict(applied, 1020)
+    assert verdict == state
+    assert words in detail
