@@ -115,12 +115,12 @@ class Book:
     def stressed(self, factor: float) -> Iterator[None]:
         """Within it, every margin interval is multiplied by the factor."""
         try:
-            self._set_stress(factor)
+            self.set_stress(factor)
             yield
         finally:
-            self._set_stress(1.0)
+            self.set_stress(1.0)
 
-    def _set_stress(self, factor: float) -> None:
+    def set_stress(self, factor: float) -> None:
         self.settings["stress"] = factor
         for commodity in self.commodities.values():
             self.revalue(commodity, commodity.rows)

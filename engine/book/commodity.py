@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
+from typing import cast
 
 import numpy as np
 
@@ -105,6 +106,11 @@ class CommodityBook:
             return None
         cell = self.tables.cells[self.tables.cell_of[account]]
         return cell if cell["held"] else None
+
+    def with_cells(self, accounts: Rows) -> list[int]:
+        """Those of these accounts that hold something here, or once did."""
+        known = accounts[accounts < len(self.tables.cell_of)]
+        return cast(list[int], known[self.tables.cell_of[known] != NONE].tolist())
 
     def positions(self, cell: Record) -> Iterator[tuple[int, int]]:
         """A cell's open positions, as (row, quantity)."""

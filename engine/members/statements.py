@@ -2,6 +2,8 @@
 
 from zlib import crc32
 
+import numpy as np
+
 from engine.book.commodity import CommodityBook
 from engine.book.kernels.accounts import OUT_OF_RANGE
 from engine.book.layout import NONE
@@ -81,19 +83,20 @@ def _amounts(house: House, member: Member) -> dict[str, int]:
 
 
 def _accounts(house: House, member: Member) -> tuple[AccountMargin, ...]:
-    books = [book for _, book in sorted(house.book.commodities.items())]
-    rows = (_account(house, account, books) for _, account in sorted(member.accounts.items()))
-    return tuple(row for row in rows if row)
-
-
-def _account(house: House, account: Account, books: list[CommodityBook]) -> AccountMargin | None:
-    commodities = tuple(
-        CommodityMargin.model_validate(row)
-        for book in books
-        if (row := commodity_margin(house, book, account.index, book.exchange_rate))
+    rows: dict[int, list[CommodityMargin]] = {account.index: [] for account in member.accounts.values()}
+    indexes = np.array(list(rows), np.int64)
+    for _, book in sorted(house.book.commodities.items()):
+        for index in book.with_cells(indexes):
+            if row := commodity_margin(house, book, index, book.exchange_rate):
+                rows[index].append(CommodityMargin.model_validate(row))
+    return tuple(
+        _account(house, account, tuple(rows[account.index]))
+        for _, account in sorted(member.accounts.items())
+        if rows[account.index] or account.bond_trades
     )
-    if not commodities and not account.bond_trades:
-        return None
+
+
+def _account(house: House, account: Account, commodities: tuple[CommodityMargin, ...]) -> AccountMargin:
     initial, variation = house.book.account_margin(account.index)
     return AccountMargin(
         account=account.name,

@@ -10,7 +10,7 @@ def accrued_interest(coupon: float, maturity: date, day: date) -> float:
     """The Canadian convention: actual/365, counted back from the next coupon from day 183 on."""
     if day >= maturity:
         return 0.0
-    last, following, _ = _coupon_period(maturity, day)
+    last, following, _ = coupon_period(maturity, day)
     days = (day - last).days
     return 100 * coupon * (days / 365 if days < 183 else 0.5 - (following - day).days / 365)
 
@@ -19,7 +19,7 @@ def modified_duration(coupon: float, maturity: date, day: date, clean_price: flo
     """In years, at the semi-annual actual/actual yield that gives the price."""
     if day >= maturity:
         return 0.0
-    last, following, remaining = _coupon_period(maturity, day)
+    last, following, remaining = coupon_period(maturity, day)
     stub = (following - day).days / (following - last).days
     dirty_price = clean_price + 50 * coupon * (1 - stub)
     log_discount = 0.0  # of one half-year
@@ -39,7 +39,7 @@ def modified_duration(coupon: float, maturity: date, day: date, clean_price: flo
 
 
 @lru_cache(maxsize=16_384)
-def _coupon_period(maturity: date, day: date) -> tuple[date, date, int]:
+def coupon_period(maturity: date, day: date) -> tuple[date, date, int]:
     """The last coupon date up to `day`, the next one, and how many coupons are left."""
     remaining = (12 * (maturity.year - day.year) + maturity.month - day.month) // 6
     if _coupon_date(maturity, remaining) > day:

@@ -5,7 +5,7 @@ from datetime import date
 
 from engine.book.layout import Rows
 from engine.jit import kernel
-from engine.pricing.bonds import _coupon_period
+from engine.pricing.bonds import coupon_period
 from engine.pricing.options import option_value
 from engine.pricing.smile import Floats
 
@@ -29,7 +29,7 @@ def shifted_bond_price(coupon: float, maturity: date, day: date, clean_price: fl
     """The clean price once the bond's semi-annual actual/actual yield has moved by `shift`."""
     if day >= maturity or not shift or clean_price <= 0:
         return clean_price
-    last, following, remaining = _coupon_period(maturity, day)
+    last, following, remaining = coupon_period(maturity, day)
     stub = (following - day).days / (following - last).days
     flows = [(stub + n, 50 * coupon + 100 * (n == remaining - 1)) for n in range(remaining)]
 
