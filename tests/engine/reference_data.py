@@ -64,7 +64,8 @@ def draw_reference(rng, start):
         return instrument("bond", symbol, issuer=issuer, coupon=coupon, maturity=day(days), **fields)
 
     def inter_spread(priority, legs):
-        return {"type": "inter_spread", "priority": priority, "legs": legs, "credit_rate": interval(0.2, 0.8)}
+        terms = {"legs": legs, "credit_rate": interval(0.2, 0.8), "active": rng.random() < 0.85}
+        return {"type": "inter_spread", "priority": priority, **terms}
 
     first, second, third = (day(days)[:7] for days in (40, 130, 220))
     bax_spreads = [spread({first: 1, second: -2, third: 1}), spread({first: 1, second: -1})]

@@ -158,3 +158,13 @@ def test_an_otc_option_needs_an_eligible_underlying_and_a_listed_one_does_not(de
     [reject] = desk.rejects()
     assert (reject.event_id, "otc_eligible" in reject.message) == (refused["id"], True)
     assert desk.figures("variation_margin") == -796.56
+
+
+def test_an_index_fund_is_accepted_once_it_has_a_haircut(desk):
+    desk.commodity("TSX60", "index", 200)
+    desk.instrument("spot", "XIU", 40, commodity="TSX60", margin_interval=0.05)
+    desk.deposit(1000, "XIU")
+    assert desk.figures("collateral", "parked") == (0, 1)
+
+    desk.send("haircut", symbol="XIU", haircut=0.25)
+    assert desk.figures("collateral", "parked") == (30_000, 0)

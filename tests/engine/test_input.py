@@ -268,3 +268,19 @@ def test_many_cheap_options_add_up_to_the_cent(desk):
         desk.trade("C", 100, "0.000033")
 
     assert desk.figures("cash_owed", "variation_margin") == (3.30, -3.30)
+
+
+def test_the_canadian_dollar_has_no_exchange_rate(desk):
+    desk.trade("SXF", 1, 1500)
+    desk.price("CADCAD", 1.35)
+
+    assert desk.figures("initial_margin", "cash_owed") == (15_000, 0)
+
+
+def test_the_previous_business_date_follows_holidays_that_come_with_the_first_event():
+    desk = Desk("2027-02-16 08:00")
+    desk.send("rules", holidays=["2027-02-15"])
+    desk.member()
+    desk.deposit(5, time="2027-02-12 14:00")
+
+    assert (desk.figures("collateral"), reasons(desk)) == (5, [])

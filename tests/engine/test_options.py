@@ -183,3 +183,11 @@ def test_after_expiry_a_trade_can_be_neither_cancelled_nor_made(desk):
 
     assert ["expired" in reject.message for reject in desk.rejects()] == [True, True]
     assert desk.figures("variation_margin") == 5_000
+
+
+def test_on_its_expiry_day_an_option_needs_no_volatility(desk):
+    desk.share()
+    desk.option("P", "put", 105, price=5.05, expiry="2027-01-12")
+    desk.trade("P", -10, 5.05)
+
+    assert desk.figures("parked", "initial_margin") == (0, 9_950)  # 1,000 × (15 − 5.05)

@@ -219,7 +219,7 @@ def on_exercise(house, event):
     held = member.positions(event.account)[event.symbol]
     if event.quantity > abs(held):
         require(not market.expired(option), "expired")
-        raise Missing(lambda: member.positions(event.account)[event.symbol] != held)
+        raise Missing(lambda: abs(member.positions(event.account)[event.symbol]) >= event.quantity)
     change = -event.quantity if held > 0 else event.quantity
     worth = market.intrinsic(option) if option.settlement == "cash" else 0
     member.fills[event.id] = Fill(

@@ -148,7 +148,7 @@ def _inter_credits(market, by_commodity):
             available[name] = min(futures, risk.net, key=abs)
             each[name] = 10**9 * min(risk.scan / abs(risk.net), abs(risk.spreadable_range / futures))
     for _, spread in sorted(market.inter_spreads.items()):
-        if count := _form(spread.legs, available):
+        if spread.active and (count := _form(spread.legs, available)):
             for name, ratio in spread.legs.items():
                 credits[name] += round(float(spread.credit_rate) * count * abs(float(ratio)) * each[name])
     return credits
