@@ -14,7 +14,7 @@ from engine.members.statements import OutOfRange
 from marginstream.audit.explanation import NotFound
 from marginstream.console.access import Access
 from marginstream.console.guard import Guard
-from marginstream.console.routes import calls, desk, members, operator, what_if
+from marginstream.console.routes import calls, desk, members, operator, stress, what_if
 from marginstream.console.routes.request import identify
 from marginstream.console.sources.live import Live
 from marginstream.console.sources.source import Source
@@ -42,7 +42,7 @@ def create_app(source: Source, access: Access) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.source, app.state.access = source, access
-    for subject in (desk, members, calls, what_if, operator):
+    for subject in (desk, members, calls, what_if, stress, operator):
         app.include_router(
             subject.router,
             prefix="/api",

@@ -53,6 +53,8 @@ def notices(source: Source, member: str | None) -> Notices:
         named = {*engine.members(), *history.notes, *history.rejects, *(one.member for one in parked)}
         owners = [None, *sorted(filter(None, named))]
     conditions = [(owner, *one) for owner in owners for one in engine.conditions(owner)]
+    if member is None and (alert := history.fund_alert):
+        conditions.insert(0, (None, alert.kind, alert.subject, alert.message))
     notes = [note for owner in owners for note in history.notes.get(owner, ())]
     rejects = [reject for owner in owners for reject in history.rejects.get(owner, ())]
     return Notices(

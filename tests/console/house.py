@@ -24,6 +24,8 @@ NOW = "2027-01-12T14:10:00-05:00"
 MARKUP = '<img src=x onerror="document.title=1">'
 AWKWARD = "=A1/é?#&<b>"
 """A member."""
+OTHERS = re.compile(r"M0[1-578]|M99|onerror|=A1")
+"""Any trace of a member but M06."""
 
 OPERATOR, READER, MEMBER = "operator-token-0123456789", "reader-token-0123456789", "member-token-0123456789"
 USERS = {
@@ -60,6 +62,13 @@ def afternoon():
         event("trade", "stranger", member="M99", symbol="SXFH27", quantity=1, **trade),
         MARKUP.encode(),
     ]
+
+
+@cache
+def month_end():
+    """The demo's book, kept to the close that sizes the clearing fund."""
+    factor = event("rules", "factor", "2027-01-12T07:01:00-05:00", stress_factor=1.5)
+    return [*until("07:01"), factor, event("clock", "month-end", "2027-01-29T17:30:00-05:00")]
 
 
 def engine_after(lines):

@@ -4,9 +4,8 @@ import pytest
 
 from marginstream.console.access import read_tokens
 from marginstream.console.errors import ConsoleError
-from tests.console.house import AWKWARD, MEMBER, OPERATOR, READER, USERS, bearer, read
+from tests.console.house import AWKWARD, MEMBER, OPERATOR, OTHERS, READER, USERS, bearer, read
 
-OTHERS = re.compile(r"M0[1-578]|M99|onerror|=A1")
 WRITES = {
     "/api/discretionary": {"member": "M06", "amount": 1, "reason": "why"},
     "/api/call-cancel": {"call_id": "M06-1", "reason": "why"},

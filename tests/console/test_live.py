@@ -73,7 +73,7 @@ def test_an_operators_actions_go_through_the_control_topic_in_their_name(system)
     assert system.published("calls")[-1]["status"] == "cancelled"
 
 
-def test_a_console_started_the_next_day_has_that_days_chart_and_every_call(system):
+def test_a_console_started_the_next_day_has_its_chart_the_fund_and_every_call(system):
     deposit = {"member": "M06", "asset": "CAD", "quantity": 1000}
     morning = [
         event("deposit", f"d{hour}", f"2027-01-13T0{hour}:00:00-05:00", **deposit) for hour in (7, 8, 9)
@@ -83,13 +83,16 @@ def test_a_console_started_the_next_day_has_that_days_chart_and_every_call(syste
         system.apply(morning)
 
     def view(client):
-        calls = [call for call in read(client, "/api/calls") if call["kind"] != "clearing_fund"]
-        day = read(client, "/api/day", member="M06")
-        return day["points"], [(call["call_id"], call["status"], call["outstanding"]) for call in calls]
+        calls = [
+            (call["call_id"], call["status"], call["outstanding"]) for call in read(client, "/api/calls")
+        ]
+        shares = read(client, "/api/clearing-fund")["if_sized_now"]
+        return calls, shares, read(client, "/api/day", member="M06")["points"]
 
     assert live.Live(system.settings).engine.closes == 1, "it starts from the snapshot"
     with served(recorded([*demo_day(), *morning])) as from_files, console_of(system) as client:
         expected = view(from_files)
+        assert all(expected)
         eventually(lambda: view(client) == expected)
         assert read(client, "/api/explanation", call_id="M05-1")["call"]["kind"] == "capital"
 

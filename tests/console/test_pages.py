@@ -138,6 +138,19 @@ def test_what_if(page, demo):
     assert_it_fits(page)
 
 
+def test_stress_results_and_the_clearing_fund(page, demo):
+    visit(page, demo, "stress")
+    mildest = min(read(demo, "/api/stress")["scenarios"], key=lambda one: Decimal(one["largest"]))
+    panel(page, "Scenarios").get_by_role("link", name=mildest["scenario"]).click()
+    first = mildest["members"][0]
+    expect(row(page, "Members under stress", first["member"])).to_contain_text(money(first["loss"]))
+    share = read(demo, "/api/clearing-fund")["if_sized_now"][0]
+    expect(row(page, "Clearing fund contributions", share["member"])).to_contain_text(
+        money(share["required"])
+    )
+    assert_it_fits(page)
+
+
 def test_an_operator_charges_and_cancels_and_the_page_follows(page, demo):
     visit(page, demo, "member?member=M03")
     expect(tile(page, "Excess")).to_be_visible()
@@ -199,6 +212,8 @@ def test_a_member_signs_in_and_sees_only_itself(page, guarded):
     with page.expect_download() as download:
         panel(page, "Members").get_by_role("button", name="CSV").click()
     assert re.findall(r"M0\d", Path(download.value.path()).read_text("utf-8")) == ["M06"]
+    page.get_by_role("link", name="Stress and fund").click()
+    expect(panel(page, "Members under stress").get_by_role("link")).to_have_text(["M06"])
     visit(page, guarded, "member?member=M07")
     expect(page.locator("main")).to_have_text("This page cannot be shown: this token sees only M06")
     page.get_by_role("button", name="Sign out").click()

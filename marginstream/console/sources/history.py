@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from itertools import islice
 
+from engine.fund.fund import made_by_fund
 from models.messages import Alert, Call, Figures, Frozen, Message, Reject
 from models.money import Money
 
@@ -25,6 +26,8 @@ class History:
         self.notes: defaultdict[str | None, deque[Alert]] = defaultdict(lambda: deque(maxlen=MAX_LISTED))
         self.rejects: defaultdict[str | None, deque[Reject]] = defaultdict(lambda: deque(maxlen=MAX_LISTED))
         self.rejected: defaultdict[str | None, int] = defaultdict(int)
+        self.fund_alert: Alert | None = None
+        """While a deficit passes the clearing fund. The engine keeps every other alert in force."""
         self._calls: dict[str, list[Call]] = {}
 
     def record(self, message: Message) -> None:
@@ -34,6 +37,8 @@ class History:
                 self.mark(message.member, message.time, message.breakdown)
         elif isinstance(message, Alert) and message.state == "noted":
             self.notes[message.member].append(message)
+        elif isinstance(message, Alert) and made_by_fund(message.id):
+            self.fund_alert = message if message.state == "began" else None
         elif isinstance(message, Reject):
             self.rejects[message.member].append(message)
             self.rejected[message.member] += 1

@@ -45,6 +45,8 @@ class Live(Source):
         )
         super().__init__(restore(house, Shard()) if house else Engine(), progress.clock)
         self._offset, self._link = (house[0].offset, house[0].link) if house else (0, GENESIS)
+        if house:
+            self._recall_fund()
         self._failure: str | None = None
         self._stopping = Event()
 
@@ -81,6 +83,11 @@ class Live(Source):
     def redact(self, error: Exception) -> str:
         return self._settings.redact(error)
 
+    def _recall_fund(self) -> None:
+        """A snapshot does not hold the clearing fund, which rests on all the closes before it."""
+        with Subscriber(self._settings, ["stress"], from_start=True) as subscriber:
+            self._record([one for one in subscriber.read_to_end() if one.sequence <= self._link.sequence])
+
     def _now(self) -> datetime | None:
         return datetime.now(TORONTO) if self._watch.progress.clock_mode == "wall" else self.clock
 
@@ -105,7 +112,7 @@ class Live(Source):
                     self._offset, self._link = batch.offset, batch.link
 
     def _follow_calls(self) -> None:
-        """For those of earlier days, and those of the clearing fund."""
+        """For those that were closed before the snapshot."""
         with Subscriber(self._settings, ["calls"], from_start=True) as subscriber:
             while not self._stopping.is_set():
                 messages = subscriber.poll(POLL_SECONDS)

@@ -7,9 +7,10 @@ from threading import Lock
 from typing import Literal
 
 from engine.engine import Engine
+from engine.fund.fund import ClearingFund
 from marginstream.console.sources.history import History
 from models.journal import Entry
-from models.messages import Frozen
+from models.messages import Frozen, Message
 from models.time import MINUTE, local_instant, to_local
 from streams.journal.trail import Trail
 
@@ -23,11 +24,12 @@ class Freshness(Frozen):
 
 
 class Source(ABC):
-    """Hold `lock` to read `engine` or `history`."""
+    """Hold `lock` to read `engine`, `fund` or `history`."""
 
     def __init__(self, engine: Engine, head: int) -> None:
         """`head` is the clock at the journal's end. Days before that one are not charted."""
-        self.engine, self.history, self.lock = engine, History(), Lock()
+        self.engine, self.fund, self.history = engine, ClearingFund(), History()
+        self.lock = Lock()
         self._next_sample = midnight(head) if head else 0
         for call in engine.open_calls():
             self.history.record_call(call)
@@ -51,11 +53,11 @@ class Source(ABC):
                 if entry.clock >= self._next_sample:
                     self._sample(entry.clock)
                 engine.apply(entry)
-            self._record()
+            self._record(self.engine.drain())
 
     def _sample(self, until: int) -> None:
         """Once a minute by the journal's clock, so the chart is the same whenever the console started."""
-        self._record()
+        self._record(self.engine.drain())
         self._next_sample = until - until % MINUTE + MINUTE
         if self.engine.clock:
             day_began = midnight(until)
@@ -65,8 +67,8 @@ class Source(ABC):
             for statement in self.engine.statements(full=False):
                 self.history.mark(statement.member, moment, statement)
 
-    def _record(self) -> None:
-        for message in self.engine.drain():
+    def _record(self, messages: list[Message]) -> None:
+        for message in (*messages, *self.fund.apply(messages)):
             self.history.record(message)
 
 

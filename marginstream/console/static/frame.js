@@ -5,7 +5,7 @@ import { h, patch } from "./dom.js";
 import { date, exactClock, number } from "./format.js";
 import { badge, button } from "./parts.js";
 
-const LINKS = { desk: "Desk", calls: "Calls", "what-if": "What-if", api: "API" };
+const LINKS = { desk: "Desk", calls: "Calls", "what-if": "What-if", stress: "Stress and fund", api: "API" };
 const STATES = {
   live: { tone: "good", label: "Live" },
   recorded: { tone: "plain", label: "Recorded" },

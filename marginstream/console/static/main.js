@@ -2,6 +2,7 @@
 //
 // A page is `(parameters, redraw) => ({title, load(), view(data, status)})`.
 // `load` runs again whenever the figures have changed, and `view` every second, for the countdowns.
+// A page that is costly to load names `restMs`, the least time between loads.
 
 import { signIn } from "./actions.js";
 import { Refused, get, setToken } from "./client.js";
@@ -13,10 +14,11 @@ import call from "./pages/call.js";
 import calls from "./pages/calls.js";
 import desk from "./pages/desk.js";
 import member from "./pages/member.js";
+import stress from "./pages/stress.js";
 import whatIf from "./pages/what-if.js";
 import { button } from "./parts.js";
 
-const PAGES = new Map(Object.entries({ desk, member, calls, call, "what-if": whatIf, api }));
+const PAGES = new Map(Object.entries({ desk, member, calls, call, "what-if": whatIf, stress, api }));
 const POLL_MS = 1000;
 const PATIENCE_MS = 5000;
 const STALE_MS = 10_000;
@@ -33,8 +35,8 @@ function navigate() {
   const name = PAGES.has(asked) ? asked : "desk";
   const parameters = Object.fromEntries(new URLSearchParams(query));
   const subject = `${name} ${parameters.member ?? parameters.call_id}`;
-  // Choosing another of a member's commodities keeps the rest of the page in place meanwhile.
-  const kept = name === "member" && shown?.subject === subject ? { data: shown.data, basis: shown.basis } : null;
+  // Choosing another commodity, scenario or filter keeps the rest of the page in place meanwhile.
+  const kept = shown?.subject === subject ? { data: shown.data, basis: shown.basis } : null;
   if (!kept) main.replaceChildren();
   shown = { name, subject, page: PAGES.get(name)(parameters, draw), ...kept };
   draw();
@@ -45,13 +47,14 @@ async function load() {
   const current = shown;
   const basis = status;
   if (!basis || current.loadingSince || current.version === basis.version) return;
+  if (current.version && Date.now() - current.loadedAt < current.page.restMs) return;
   current.loadingSince = Date.now();
   try {
     Object.assign(current, { data: await current.page.load(), version: basis.version, basis, error: null });
   } catch (error) {
     current.error = error;
   }
-  current.loadingSince = null;
+  Object.assign(current, { loadingSince: null, loadedAt: Date.now() });
   if (current === shown) draw();
 }
 

@@ -4,7 +4,7 @@ import { cancelButton } from "../actions.js";
 import { get } from "../client.js";
 import { h } from "../dom.js";
 import { date, exactClock, money, number, when } from "../format.js";
-import { amount, memberLink, muted, note, panel, table, tiles, titleBar } from "../parts.js";
+import { amount, link, memberLink, muted, note, panel, table, tiles, titleBar } from "../parts.js";
 import { callBadge, callKind, countdown } from "../views/calls.js";
 
 export default ({ call_id = "" }, redraw) => {
@@ -26,7 +26,7 @@ export default ({ call_id = "" }, redraw) => {
     title: call_id,
     async load() {
       const found = await get(`api/calls/${encodeURIComponent(call_id)}`);
-      if (!working && !asking) explain();
+      if (!working && !asking && found.call.kind !== "clearing_fund") explain();
       return found;
     },
     view: ({ call, history }, status) => [
@@ -44,10 +44,15 @@ export default ({ call_id = "" }, redraw) => {
         ["Countdown", countdown(call, status.now) || muted("Closed")],
       ),
       panel("History", {}, historyTable(history)),
-      working ? derivation(working) : h("p.message", {}, problem ? `No derivation: ${problem}` : "Replaying the journal…"),
+      working ? derivation(working) : h("p.message", {}, meanwhile(call, problem)),
     ],
   };
 };
+
+function meanwhile(call, problem) {
+  if (call.kind === "clearing_fund") return link("stress", {}, "The clearing fund's contributions give this amount.");
+  return problem ? `No derivation: ${problem}` : "Replaying the journal…";
+}
 
 function historyTable(history) {
   const at = (call) => call.updated ?? call.time;

@@ -1,0 +1,104 @@
+// Stress results on the present positions, and the clearing fund.
+
+import { gauge } from "../charts.js";
+import { get } from "../client.js";
+import { h } from "../dom.js";
+import { cents, isZero, money, number } from "../format.js";
+import { amount, badge, csvButton, link, memberLink, muted, note, panel, table, tiles } from "../parts.js";
+import { callsTable } from "../views/calls.js";
+
+const largestFirst = (value) => (a, b) => Number(cents(value(b)) - cents(value(a)));
+
+export default ({ scenario }) => ({
+  title: "Stress and fund",
+  restMs: 10_000, // each load revalues the whole house
+  load: () => Promise.all([get("api/stress"), get("api/clearing-fund")]),
+  view([report, fund], { now }) {
+    const results = [...report.scenarios].sort(largestFirst((one) => one.largest));
+    const chosen = results.find((one) => one.scenario === scenario) ?? results[0];
+    const size = fund.review?.days.at(-1).fund;
+    const calls = callsTable(fund.open_calls, now, ["call", "status", "due", "countdown", "outstanding"]);
+    return [
+      fund.review && fundTiles(fund.review, size, results[0]),
+      report.out_of_range.length > 0 &&
+        h("p.problem", {}, `Left out, as too large to compute: ${report.out_of_range.join(", ")}`),
+      h("div.columns.lists", {}, scenariosPanel(results, chosen, size), chosen && membersPanel(chosen)),
+      h("div.lists", {}, contributionsPanel(fund)),
+      h("div.columns.lists", {}, fund.review && closesPanel(fund.review), panel("Open fund calls", {}, calls)),
+    ];
+  },
+});
+
+const passes = (deficit, size) => cents(deficit) > cents(size);
+const cover = (deficit, size) => (passes(deficit, size) ? badge("bad", "Exceeds") : badge("good", "Covered"));
+
+function fundTiles({ in_force, if_sized_now, days, proposed_factor }, size, worst) {
+  const largest = worst?.largest ?? "0.00";
+  return tiles(
+    [in_force ? `Clearing fund, sized ${in_force.business_date}` : "Clearing deposits; not yet sized", money(size)],
+    ["Largest deficit now", money(largest), passes(largest, size) ? "bad" : "good"],
+    ["Fund if sized now", money(if_sized_now.size)],
+    ["Stress factor", number(days.at(-1).stress_factor)],
+    ["Proposed factor", proposed_factor ? number(proposed_factor) : "None up to 20"],
+  );
+}
+
+function scenariosPanel(results, chosen, size) {
+  const against = ({ largest }) => [
+    cover(largest, size),
+    gauge(isZero(largest) ? 0 : largest / size, passes(largest, size) ? "bad" : "good"),
+  ];
+  const columns = [
+    ["~Scenario", ({ scenario }) => link("stress", { scenario }, scenario)],
+    [">Largest deficit", (one) => amount(one.largest)],
+    [">Two largest", (one) => amount(one.two_largest)],
+    ...(size ? [[">Against the fund", against]] : []),
+  ];
+  const list = table(columns, results, { rowClass: (one) => one === chosen && "chosen" });
+  const head = { detail: "on the present positions", actions: csvButton("stress.csv") };
+  return panel("Scenarios", head, list, note("Affiliates' deficits add up. Collateral counts up to the requirement."));
+}
+
+function membersPanel({ scenario, members, uncovered }) {
+  const columns = [
+    ["Member", (one) => [memberLink(one.member), " ", muted(one.group)]],
+    [">Loss", (one) => amount(one.loss)],
+    [">Collateral", (one) => amount(one.collateral)],
+    [">Requirement", (one) => amount(one.requirement)],
+    [">Deficit", (one) => amount(one.deficit)],
+  ];
+  const rows = [...members].sort(largestFirst((one) => one.loss)).sort(largestFirst((one) => one.deficit));
+  const unmoved = uncovered.map((one) => one.symbol).join(", ");
+  const warning = unmoved && h("p.left-out", {}, badge("warn", "Not moved"), unmoved);
+  return panel("Members under stress", { detail: scenario }, warning, table(columns, rows));
+}
+
+function contributionsPanel({ in_force, if_sized_now }) {
+  const next = new Map(if_sized_now.map((one) => [one.member, one.required]));
+  const sized = in_force.length > 0;
+  const columns = [
+    ["Member", (one) => memberLink(one.member)],
+    [">Closes", (one) => one.days],
+    [">Mean uncovered risk", (one) => amount(one.mean_urr)],
+    [">Variable deposit", (one) => amount(one.variable_deposit)],
+    [">+ Base deposit", (one) => amount(one.base_deposit)],
+    [">= Required", (one) => amount(one.required)],
+    [">Deposited", (one) => amount(one.clearing_deposits)],
+    [">Shortfall", (one) => amount(one.shortfall)],
+    ...(sized ? [[">If sized now", (one) => next.has(one.member) && amount(next.get(one.member))]] : []),
+  ];
+  const list = table(columns, sized ? in_force : if_sized_now, { empty: "The first figures come at the close." });
+  return panel("Clearing fund contributions", { detail: sized ? "as last sized" : "if sized now" }, list);
+}
+
+function closesPanel({ days }) {
+  const deficit = (day) => day.largest?.deficit ?? "0.00";
+  const columns = [
+    ["Close", (day) => day.business_date],
+    [">Fund", (day) => amount(day.fund)],
+    [">Largest deficit", (day) => amount(deficit(day))],
+    ["~Whose", (day) => day.largest && [day.largest.group, " ", muted(day.largest.scenario)]],
+    ["Cover", (day) => cover(deficit(day), day.fund)],
+  ];
+  return panel("At each close", {}, table(columns, [...days].reverse()));
+}
