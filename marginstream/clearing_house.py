@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 
 from engine.engine import Engine
+from engine.fund.fund import ClearingFund
 from marginstream.drafts import EventLike, completed, each
 from marginstream.files.inputs import read_inputs
 from marginstream.files.options import DETECT, ReadOptions
@@ -21,6 +22,7 @@ class ClearingHouse:
 
     def __init__(self) -> None:
         self._engine = Engine()
+        self._fund = ClearingFund()
         self.messages: list[Message] = []
         """Every message so far, in order."""
 
@@ -56,7 +58,7 @@ class ClearingHouse:
 
     def _take(self, inputs: Iterable[Record | Entry]) -> list[Message]:
         first, sequence = len(self.messages), self._engine.sequence
-        self.messages.extend(feed(self._engine, inputs))
+        self.messages.extend(feed(self._engine, inputs, self._fund))
         new = self.messages[first:]
         faults = [f"{m.source} was rejected: {m.message}" for m in new if isinstance(m, Reject)]
         faults += [

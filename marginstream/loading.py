@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from engine.engine import Engine
+from engine.fund.fund import ClearingFund
 from engine.stamper import Stamper
 from marginstream.files.inputs import read_inputs
 from marginstream.files.options import DETECT, ReadOptions
@@ -12,8 +13,13 @@ from models.journal import Entry
 from models.messages import Message
 
 
-def feed(engine: Engine, inputs: Iterable[Record | Entry]) -> Iterator[Message]:
-    """Carries on from where the engine stands. Inputs are applied as the messages are asked for."""
+def feed(
+    engine: Engine, inputs: Iterable[Record | Entry], fund: ClearingFund | None = None
+) -> Iterator[Message]:
+    """Carries on from where the engine stands. Inputs are applied as the messages are asked for.
+
+    A fund that has followed this engine from its start adds its own messages.
+    """
     stamper = Stamper(engine.sequence, engine.clock)
     stamp, apply = stamper.stamp, engine.apply
     for item in inputs:
@@ -23,14 +29,15 @@ def feed(engine: Engine, inputs: Iterable[Record | Entry]) -> Iterator[Message]:
         else:
             apply(*stamp(*item))
         if engine.messages:
-            yield from engine.drain()
+            made = engine.drain()
+            yield from (made + fund.apply(made)) if fund else made
 
 
 def load_engine(paths: Iterable[FilePath], options: ReadOptions = DETECT) -> Engine:
     """Every message is left in `engine.messages`."""
     inputs = read_inputs(paths, options)
     engine = Engine()
-    messages = list(feed(engine, inputs))
+    messages = list(feed(engine, inputs, ClearingFund()))
     engine.messages.extend(messages)
     return engine
 

@@ -11,7 +11,17 @@ from rich.table import Table
 from rich.text import Text
 
 from marginstream.cli.output import Format, money, out, plain, table
-from models.messages import Alert, BaseMessage, Call, CashDue, Reject, Statement, encode
+from models.messages import (
+    Alert,
+    BaseMessage,
+    Call,
+    CashDue,
+    FundReport,
+    Reject,
+    Statement,
+    StressResult,
+    encode,
+)
 from models.time import TORONTO
 
 # A statement's figures in the order in which they add up.
@@ -47,7 +57,7 @@ def message_line(message: BaseMessage) -> Text:
     style, words = _describe(message)
     moment = (message.updated if isinstance(message, Call) else None) or message.time
     stamp = f"{moment.astimezone(TORONTO):%Y-%m-%d %H:%M:%S}"
-    return Text.assemble((stamp, "dim"), "  ", (f"{message.type:<9}", style), " ", plain(words))
+    return Text.assemble((stamp, "dim"), "  ", (f"{message.type:<8}", style), " ", plain(words))
 
 
 def _describe(message: BaseMessage) -> tuple[str, str]:
@@ -69,6 +79,16 @@ def _describe(message: BaseMessage) -> tuple[str, str]:
             return "magenta", f"{about}: {message.message}"
         case Reject():
             return "bold red", f"{message.source} {message.reason}: {message.message}"
+        case StressResult():
+            worst = max((loss.deficit for loss in message.scenarios), default=0)
+            margins = f"stress margin {money(message.stress_margin)}, URR {money(message.urr)}"
+            return "blue", f"{message.member}: {margins}, worst deficit {money(worst)}"
+        case FundReport():
+            largest = money(message.largest.deficit if message.largest else 0)
+            return (
+                "cyan",
+                f"{money(message.fund)}{', sized today' * bool(message.sizing)}, largest deficit {largest}",
+            )
     details = message.model_dump(mode="json", exclude_none=True, exclude=set(BaseMessage.model_fields))
     simple = (f"{name} {value}" for name, value in details.items() if not isinstance(value, dict | list))
     return "", ", ".join(simple)
@@ -141,7 +161,8 @@ def write_messages(messages: Iterable[BaseMessage], format: Format, flush: bool 
     """Each as it comes: a line for people, a line of JSON, or an item of one JSON array."""
     if format is Format.table:
         for message in messages:
-            out.print(message_line(message), soft_wrap=True)
+            if message.type != "fund_notice":  # between agents; the fund's own messages tell the outcome
+                out.print(message_line(message), soft_wrap=True)
         return
     stream, in_array = sys.stdout.buffer, format is Format.json
     separator, ending = (b",\n", b"") if in_array else (b"", b"\n")

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import PydanticOmit
 from pydantic_core import core_schema as core
 
 from models.events import Event
@@ -49,6 +50,9 @@ class _Messages(_Events):
 
     def default_schema(self, schema: core.WithDefaultSchema) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])
+
+    def none_schema(self, schema: core.NoneSchema) -> JsonSchemaValue:
+        raise PydanticOmit
 
     def field_is_required(self, field: Any, total: bool) -> bool:
         inner = field["schema"]["schema"] if field["schema"]["type"] == "default" else field["schema"]

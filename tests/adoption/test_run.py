@@ -30,6 +30,16 @@ def test_the_three_formats_agree():
     )
 
 
+def test_a_close_brings_the_cash_due_and_the_clearing_fund():
+    close = '{"type": "clock", "id": "close", "time": "2027-01-12T17:30:00-05:00"}'
+
+    text = command("run", *BOOK, "-", input=close).stdout
+
+    assert "MAPLE pays 1,000,000.00 by 2027-01-13 07:45" in text
+    assert "MAPLE: stress margin 2,175,000.00, URR 725,000.00" in text  # 1.5 times 1,450,000
+    assert text.count("17:30:00  clearing_fund") == 1
+
+
 def test_a_file_sent_twice_counts_once_and_equal_rows_count_twice(tmp_path):
     def margin(*more):
         result, sent = messages(*BOOK, *more)

@@ -60,7 +60,18 @@ def test_real_events_and_messages_fit_their_schemas():
                 seen.add(record["type"])
                 for validator in validators(folder, record["type"]):
                     validator.validate(record)
-    assert seen >= {"call", "cash_due", "statement", "alert", "reject", "trade", "repo", "instrument"}
+    assert seen >= {
+        "call",
+        "cash_due",
+        "statement",
+        "alert",
+        "reject",
+        "clearing_fund",
+        "stress_result",
+        "trade",
+        "repo",
+        "instrument",
+    }
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ def run(files: FilesArgument, reading: ReadOptions, format: FormatOption = Forma
     announce_compiling()
 
     from engine.engine import Engine
+    from engine.fund.fund import ClearingFund
     from marginstream.cli.render import members_table, statement_view, write_messages
     from marginstream.loading import feed
     from models.messages import Message, Statement
@@ -37,7 +38,7 @@ def run(files: FilesArgument, reading: ReadOptions, format: FormatOption = Forma
 
     def messages() -> Iterator[Message]:
         nonlocal rejected
-        for message in feed(engine, with_progress(records)):
+        for message in feed(engine, with_progress(records), ClearingFund()):
             rejected += message.type == "reject"
             yield message
         statements.extend(engine.statements(full=True))
