@@ -56,7 +56,10 @@ def when(moment: datetime) -> str:
 def message_line(message: BaseMessage) -> Text:
     style, words = _describe(message)
     moment = (message.updated if isinstance(message, Call) else None) or message.time
-    stamp = f"{moment.astimezone(TORONTO):%Y-%m-%d %H:%M:%S}"
+    # A reject can come before any event has started the clock.
+    stamp = (
+        f"{moment.astimezone(TORONTO):%Y-%m-%d %H:%M:%S}" if moment.timestamp() else "(no time yet)".ljust(19)
+    )
     return Text.assemble((stamp, "dim"), "  ", (f"{message.type:<8}", style), " ", plain(words))
 
 

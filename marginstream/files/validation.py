@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from engine.intake.ids import fingerprint, key_of
-from engine.stamper import MAX_JUMP, Stamper
+from engine.stamper import LAST_INSTANT, MAX_JUMP, Stamper
 from marginstream.files.records import Record
 from models.decoding import MAX_RECORD_BYTES, Refusal, validate
 from models.events import Event
@@ -67,7 +67,10 @@ def _admitted(record: Record, stamper: Stamper) -> Event:
         raise Refusal(verdict, f"the record has more than {MAX_RECORD_BYTES:,} bytes")
     if verdict:
         raise Refusal(verdict, f"time: only a clock event may jump more than {MAX_JUMP // DAY} days ahead")
-    return validate(record.body)
+    event = validate(record.body)
+    if not 0 < to_instant(event.time) < LAST_INSTANT:
+        raise Refusal("invalid_field", "time: it must be from 1970 to 2099")
+    return event
 
 
 def _identity(event: Event) -> tuple[object, ...]:

@@ -12,6 +12,7 @@ a,2027-01-12 09:30,M2,FIRM,X,sell,1,1500,east
 FAULTS = """a,2027-01-12 09:30,M1,FIRM,X,buy,2,1500,east
 b,2027-01-12 09:30,M1,FIRM,X,hold\x1b[2J,1,1500,east
 c,2028-01-12 09:30,M1,FIRM,X,buy,1,1500,east
+d,1927-01-12 09:30,M1,FIRM,X,buy,1,1500,east
 """
 
 
@@ -39,6 +40,7 @@ def test_every_bad_row_is_listed(saved):
         ("file.csv:5", "conflicting_id"),
         ("file.csv:6", "invalid_field"),
         ("file.csv:7", "from_the_future"),
+        ("file.csv:8", "invalid_field"),
     ]
 
 
