@@ -65,6 +65,8 @@ class StressReport(Frozen):
     scenarios: tuple[ScenarioResult, ...]
     out_of_range: tuple[str, ...]
     """Members left out, since their figures cannot be computed."""
+    fund: Money | None = None
+    """What the deficits are held against."""
     ladders: tuple[Ladder, ...] = ()
     reverse: tuple[Reverse, ...] = ()
 

@@ -61,7 +61,7 @@ def report_cancel(house: House, event: CallCancel) -> None:
 def _report_members(house: House) -> None:
     test, factor = StressTest(house), house.parameters.stress_factor
     scenarios = {shocks.scenario: list(test.losses(shocks)) for shocks in scenarios_in_force(house)}
-    margins = {each: _stress_margins(house, test.members, each) for each in {factor, *RECORDED_FACTORS}}
+    margins = _stress_margins(house, test.members, {factor, *RECORDED_FACTORS})
     for number, member in enumerate(test.members):
         base = whole_cents(house.book.totals(member.index).initial_margin)
         if (stressed := margins[factor].get(member.name)) is None:
@@ -93,14 +93,22 @@ def _report_members(house: House) -> None:
         house.outbox.send(result)
 
 
-def _stress_margins(house: House, members: list[Member], factor: Decimal) -> dict[str, int]:
-    """Initial margin with every margin interval times the factor, for those whose figures stay in range."""
-    margins = {}
-    with house.book.stressed(float(factor)):
-        for member in members:
-            totals = house.book.totals(member.index)
-            if totals.signals != OUT_OF_RANGE:
-                # The repo rate margin lies outside the risk arrays, and is in proportion to its interval.
-                repos = sum(abs(account.rate_range) for account in member.accounts.values())
-                margins[member.name] = whole_cents(totals.initial_margin + round(repos * (factor - 1)))
+def _stress_margins(
+    house: House, members: list[Member], factors: set[Decimal]
+) -> dict[Decimal, dict[str, int]]:
+    """Initial margin with every margin interval times each factor, for those whose figures stay in range."""
+    margins: dict[Decimal, dict[str, int]] = {factor: {} for factor in factors}
+    try:
+        for factor in sorted(factors):
+            house.book.set_stress(float(factor))
+            for member in members:
+                totals = house.book.totals(member.index)
+                if totals.signals != OUT_OF_RANGE:
+                    # The repo rate margin lies outside the risk arrays, and is in proportion to its interval.
+                    repos = sum(abs(account.rate_range) for account in member.accounts.values())
+                    margins[factor][member.name] = whole_cents(
+                        totals.initial_margin + round(repos * (factor - 1))
+                    )
+    finally:
+        house.book.set_stress(1.0)
     return margins

@@ -10,6 +10,7 @@ from engine.stress.exposure import Exposure
 from engine.stress.groups import group_deficits, sum_of_largest
 from engine.stress.historical import HISTORICAL
 from engine.stress.moves import Moves
+from models.instruments import Future
 from models.messages import GroupDeficit
 from models.money import to_dollars, whole_cents
 from models.scenarios import Shocks
@@ -20,9 +21,9 @@ from models.stress import Ladder, MemberLoss, Reverse, Rung, ScenarioResult, Str
 _MULTIPLES = (*range(0, 300, 25), *range(300, 600, 50), *range(600, 1000, 100), *range(1000, 2001, 250))
 
 
-def scenarios_in_force(house: House) -> list[Shocks]:
-    """The built-in ones and those of `scenario` events, by name."""
-    named: dict[str, Shocks] = {shocks.scenario: shocks for shocks in HISTORICAL} | house.market.scenarios
+def scenarios_in_force(house: House, added: Iterable[Shocks] = ()) -> list[Shocks]:
+    """The built-in ones, those of `scenario` events and any added. Of two with one name, the later."""
+    named = {shocks.scenario: shocks for shocks in (*HISTORICAL, *house.market.scenarios.values(), *added)}
     return [shocks for _, shocks in sorted(named.items()) if getattr(shocks, "active", True)]
 
 
@@ -89,8 +90,20 @@ class StressTest:
         )
 
     def ladder(self, factor: str, moves: Iterable[Decimal]) -> Ladder:
-        rungs = (Rung(move=move, result=self.run(one_factor(factor, move))) for move in moves)
+        """Other prices stand still by design, so only bond futures under a yield count as uncovered."""
+        rungs = []
+        for move in moves:
+            result = self.run(one_factor(factor, move))
+            missed = tuple(
+                u for u in result.uncovered if factor == "yield" and self._is_bond_future(u.symbol)
+            )
+            rungs.append(Rung(move=move, result=result.model_copy(update={"uncovered": missed})))
         return Ladder(factor=factor, rungs=tuple(rungs))
+
+    def _is_bond_future(self, symbol: str) -> bool:
+        market = self._house.market
+        instrument = market.instruments.get(symbol)
+        return isinstance(instrument, Future) and market.commodity_of(instrument).asset_class == "bond"
 
     def reverse(self, shocks: Shocks, fund: Decimal) -> Reverse:
         def breach(hundredths: int) -> GroupDeficit | None:

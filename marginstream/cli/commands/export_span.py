@@ -1,0 +1,65 @@
+"""`export span`: the risk parameter file that members load into their own calculators."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from marginstream.cli.auditing import file_errors
+from marginstream.cli.commands.export import export
+from marginstream.cli.connection import connected
+from marginstream.cli.output import Format, FormatOption, cannot_start, err, out, plain
+from marginstream.cli.reading import OptionalFilesArgument, load_house, reads_events
+from marginstream.files.options import ReadOptions
+from streams.settings import Settings
+
+app = typer.Typer()
+
+NAMED = 10  # of the contracts left out
+
+
+@export.command()
+@connected
+@reads_events
+def span(
+    settings: Settings,
+    reading: ReadOptions,
+    files: OptionalFilesArgument = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Instead of standard output.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    otc: Annotated[bool, typer.Option("--otc", help="Include OTC options, whose terms are private.")] = False,
+    organisation: Annotated[str, typer.Option(metavar="CODE", help="The clearing house's code.")] = "CCP",
+    format: FormatOption = Format.table,
+) -> None:
+    """Write the current risk arrays and spreads as SPAN XML."""
+    if output and (output.is_dir() or not output.parent.is_dir()):
+        cannot_start(f"{output}: expected the name of a file in a folder that exists")
+    if output and output.exists() and not force:
+        cannot_start(f"{output} exists; use --force to replace it")
+    house = load_house(files, reading, settings).house
+
+    from marginstream.cli.render import write_json
+    from marginstream.span.contracts import catalogue
+    from marginstream.span.document import span_document
+
+    listed = catalogue(house, otc)
+    needs = [f"{symbol} needs {need}" for symbol, need in listed.left_out.items()]
+    if needs:
+        more = f"; and {len(needs) - NAMED:,} more" * (len(needs) > NAMED)
+        err.print(plain(f"Left out: {'; '.join(needs[:NAMED])}{more}."), soft_wrap=True)
+    if not listed.by_commodity:
+        cannot_start("there is no future, option or bond with a price to export")
+    document = span_document(house, listed, organisation)
+    with file_errors():
+        document.write(output or sys.stdout.buffer, "UTF-8", xml_declaration=True)
+
+    contracts, commodities = sum(map(len, listed.by_commodity.values())), len(listed.by_commodity)
+    if output and format is Format.table:
+        written = f"Wrote {contracts:,} contracts of {commodities:,} commodities to {output}."
+        out.print(plain(written), soft_wrap=True)
+    elif output:
+        summary = {"file": str(output), "contracts": contracts, "commodities": commodities}
+        write_json(summary | {"left_out": listed.left_out}, format)

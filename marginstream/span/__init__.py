@@ -1,0 +1,1 @@
+"""Risk arrays and spreads as a SPAN XML risk parameter file."""

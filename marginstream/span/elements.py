@@ -1,0 +1,32 @@
+"""Building XML whose elements hold either text or other elements."""
+
+import re
+from datetime import date
+from xml.etree.ElementTree import Element, SubElement
+
+_NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def add(parent: Element, tag: str, /, **fields: object) -> Element:
+    """A child with a text element for each field, in order. None leaves one out, and a list repeats it."""
+    return fill(SubElement(parent, tag), **fields)
+
+
+def fill(element: Element, /, **fields: object) -> Element:
+    for tag, value in fields.items():
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, dict):
+                add(element, tag, **each)
+            elif each is not None:
+                SubElement(element, tag).text = _text(each)
+    return element
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, date):
+        return f"{value:%Y%m%d}"
+    if isinstance(value, float):
+        return f"{round(value, 10) + 0.0:.10f}".rstrip("0").rstrip(".")
+    return _NOT_IN_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))

@@ -1,0 +1,1 @@
+"""Stress tests and the clearing fund, for the command line."""
