@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from models.events import INPUT_TOPICS
 from streams.errors import Unavailable
+from streams.house_position import house_published
 from streams.kafka.offsets import Offsets, Place
 from streams.kafka.topics import check_kafka
 from streams.positions import Clock, Positions, SequencerPosition
@@ -30,15 +31,11 @@ class Progress(NamedTuple):
     """Input offsets not yet journalled. A sender's transaction markers count too."""
     shards: list[ShardProgress]
 
-    @property
-    def settled(self) -> bool:
-        return not self.input_lag and not any(shard.lag for shard in self.shards)
-
 
 def read_progress(settings: Settings) -> Progress:
     check_kafka(settings)
     with closing(Positions(settings)) as positions:
-        published = _published(positions)
+        published = shard_sequences(positions)
         sequencer = positions.sequencer() or SequencerPosition("wall")
     offsets = Offsets(settings, INPUT_TOPICS)
     places = offsets.places()
@@ -49,16 +46,16 @@ def read_progress(settings: Settings) -> Progress:
 
 
 def published_sequence(settings: Settings) -> int:
-    """The entry up to which every shard has committed its messages."""
+    """The entry up to which every shard, and the house agent, has committed its messages."""
     with closing(Positions(settings)) as positions:
-        return min(_published(positions))
+        return house_published(settings, positions, min(shard_sequences(positions)))
 
 
 def wait_until_settled(settings: Settings, timeout: float = 60) -> None:
     """Until all the input that is in Kafka now is applied, and its calls and statements are published."""
     deadline = time.monotonic() + timeout
     # `serve` may still be making its topics.
-    Offsets(settings, [*INPUT_TOPICS, "positions", "layout"]).await_leaders(timeout)
+    Offsets(settings, [*INPUT_TOPICS, "positions", "layout", "stress"]).await_leaders(timeout)
     offsets = Offsets(settings, INPUT_TOPICS)
     places = offsets.places()
     starts, ends = offsets.starts(places), offsets.ends(places)
@@ -75,15 +72,18 @@ def wait_until_settled(settings: Settings, timeout: float = 60) -> None:
         while sequencer.pulse < last:  # statements go out on the next pulse
             pause("the sequencer")
             sequencer = positions.sequencer() or sequencer
-        while min(_published(positions)) < sequencer.pulse:
+        while min(shard_sequences(positions)) < sequencer.pulse:
             pause("the margin agents")
+        while house_published(settings, positions, sequencer.pulse) < sequencer.pulse:
+            pause("the house agent")
 
 
 def _unread(sequencer: SequencerPosition, starts: dict[Place, int], ends: dict[Place, int]) -> int:
     return sum(max(0, end - sequencer.offsets.get(str(place), starts[place])) for place, end in ends.items())
 
 
-def _published(positions: Positions) -> list[int]:
+def shard_sequences(positions: Positions) -> list[int]:
+    """How far each shard has published; across a barrier, the old ones until all have reached it."""
     if (layout := positions.layout()) is None:
         return [0]
     if layout.previous is not None:

@@ -40,8 +40,8 @@ def _set_up_kafka(settings: Settings, options: ServeOptions) -> None:
         topics.verify(wall_clock=options.clock == "wall")
         with closing(Positions(settings)) as positions:
             options.check_clock(positions.sequencer())
-            if options.shards not in (None, positions.wanted_shards()):
-                write_now(settings, WantedShards(options.shards or 1).record())
+            if options.shards and options.shards != positions.wanted_shards():
+                write_now(settings, WantedShards(options.shards).record())
     except Halt:
         raise
     except (KafkaException, JournalError) as error:

@@ -24,6 +24,7 @@ from streams.settings import Settings
 # Seconds. Calls wait while Redis is tried, so each step is given no more than it may need.
 PEEK_TIMEOUT = 0.5
 CHANGES_TIMEOUT = 3
+LOAD_TIMEOUT = 15  # it may queue behind other shards' loads, and giving up means a replay
 WHOLE_TIMEOUT = 60
 
 Command = tuple[Any, ...]
@@ -83,8 +84,8 @@ class Store:
 
     def load(self) -> Stored | None:
         """All of it at one instant, even while its shard is writing. Also does what `peek` does."""
-        self.peek()
-        with self._client(WHOLE_TIMEOUT) as client:
+        with self._client(LOAD_TIMEOUT) as client:
+            self._parse(client.get(self._position))  # a newer layout may have other keys
             listed = client.smembers(self._tables)
             while True:
                 names = sorted(listed)

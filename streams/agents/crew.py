@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import faust
 from confluent_kafka import KafkaException
 
 from streams.agents.holder import Holder
+from streams.agents.house import HouseAgent
 from streams.agents.margin import MarginAgent
 from streams.agents.role import Role
 from streams.agents.sequencer import Sequencer
@@ -23,6 +25,8 @@ from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 
+LAYOUT_SECONDS = 0.5  # between looks at the shard count
+
 
 class Crew:
     def __init__(self, app: faust.App, settings: Settings, options: ServeOptions, metrics: Metrics) -> None:
@@ -31,6 +35,7 @@ class Crew:
         self._positions = Positions(settings)
         self._layout: Layout | None = None
         self._looking: asyncio.Future[None] | None = None
+        self._next_look = 0.0
         self._holders: dict[str, Holder] = {}
         self._dismissed = False
 
@@ -40,6 +45,7 @@ class Crew:
         shards = max(layout.count, layout.previous or 0) if layout else 0
         return [
             (0, "sequencer", partial(Sequencer, settings, self._options, metrics)),
+            (0, "house", partial(HouseAgent, settings, metrics)),
             *((1 + n, f"shard-{n}", partial(MarginAgent, settings, n, metrics)) for n in range(shards)),
         ]
 
@@ -79,9 +85,10 @@ class Crew:
         await asyncio.to_thread(self._positions.close)
 
     def _follow_layout(self) -> None:
-        if self._looking is None or self._looking.done():
-            if self._looking is not None:
-                self._looking.result()
+        if self._looking is not None and self._looking.done():
+            self._looking.result()
+            self._looking = None
+        if self._looking is None and time.monotonic() >= self._next_look:
             self._looking = asyncio.ensure_future(self._read_layout())
 
     async def _read_layout(self) -> None:
@@ -91,5 +98,4 @@ class Crew:
             raise
         except (KafkaException, StreamError) as error:
             log.warning("cannot read the number of shards: %s", describe(error))
-        if self._layout is not None:
-            await asyncio.sleep(0.5)
+        self._next_look = time.monotonic() + (LAYOUT_SECONDS if self._layout else 0)

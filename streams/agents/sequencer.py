@@ -132,10 +132,11 @@ class Sequencer:
             self._layout = Layout(layout.count, layout.since)
             log.info("all %d shards have taken over", layout.count)
             return Append([self._layout.record()])
-        if (wanted := self._positions.wanted_shards()) in (None, layout.count):
+        wanted = self._positions.wanted_shards()
+        if wanted is None or wanted == layout.count:
             return None
         barrier = self._stamper.mark("barrier", body=msgspec.json.encode({"shards": wanted}))
-        self._layout = Layout(wanted or 1, barrier.sequence, layout.count)
+        self._layout = Layout(wanted, barrier.sequence, layout.count)
         log.info("going from %d to %d shards at entry %d", layout.count, wanted, barrier.sequence)
         return Append([*self._seal([barrier]), self._layout.record()])
 

@@ -1,21 +1,17 @@
 """The latest value of each key of a compacted topic."""
 
-import time
 from collections.abc import Collection
 
-from streams.errors import Unavailable
 from streams.journal.topic import PartitionReader
-from streams.settings import PATIENCE, TRANSACTION_TIMEOUT_MS, Settings
+from streams.kafka.stability import await_open_transactions
+from streams.settings import Settings
 
 _FIRST_WINDOW = 256  # offsets
 
 
 class CompactedTopic:
     def __init__(self, settings: Settings, name: str, exact: bool) -> None:
-        """One writer's open transaction hides every later record, even those that others have committed.
-
-        An `exact` reader waits for it to end, and so misses nothing that was committed before it asked.
-        """
+        """An `exact` reader waits for open transactions, and so misses nothing that was committed."""
         self._config, self._exact = settings.client_config(), exact
         self._reader = PartitionReader(self._config, settings.topic(name))
         self._end = -1
@@ -23,7 +19,7 @@ class CompactedTopic:
 
     def latest(self, keys: Collection[str]) -> dict[str, bytes | None]:
         if self._exact:
-            self._await_open_transactions()
+            await_open_transactions(self._config, self._reader.topic)
         start, end = self._reader.bounds()
         if end != self._end or not all(key in self._known for key in keys):
             self._known, self._end = self._search_backwards(keys, start, end), end
@@ -31,16 +27,6 @@ class CompactedTopic:
 
     def close(self) -> None:
         self._reader.close()
-
-    def _await_open_transactions(self) -> None:
-        uncommitted = self._config | {"isolation.level": "read_uncommitted"}
-        with PartitionReader(uncommitted, self._reader.topic) as written:
-            _, end = written.bounds()
-        deadline = time.monotonic() + TRANSACTION_TIMEOUT_MS / 1000 + PATIENCE
-        while self._reader.bounds()[1] < end:
-            if time.monotonic() > deadline:
-                raise Unavailable(f"a transaction on {self._reader.topic} stays open")
-            time.sleep(0.02)
 
     def _search_backwards(self, keys: Collection[str], start: int, end: int) -> dict[str, bytes | None]:
         found: dict[bytes | None, bytes | None] = {}

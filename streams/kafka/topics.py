@@ -81,7 +81,7 @@ class Topics:
         """Refuses topics that would lose what recovery needs, or let a sender set the clock."""
         if self._is_mock:
             return
-        needs = {"journal": _FOR_EVER, "positions": _COMPACTED, "layout": _COMPACTED}
+        needs = {"journal": _FOR_EVER, "stress": _FOR_EVER, "positions": _COMPACTED, "layout": _COMPACTED}
         if wall_clock:
             needs |= dict.fromkeys(INPUT_TOPICS, _APPEND_TIME)
         resources = {ConfigResource(ResourceType.TOPIC, self._settings.topic(name)): name for name in needs}

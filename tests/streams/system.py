@@ -13,9 +13,10 @@ from confluent_kafka.admin import AdminClient
 from typer.testing import CliRunner
 
 from engine.engine import Engine
+from engine.fund.fund import ClearingFund
 from engine.state import merge
 from marginstream.cli.app import app
-from models.messages import encode
+from models.messages import OUTPUT_TOPICS, encode
 from streams.journal.topic import JournalReader, read_topic
 from streams.progress import read_progress, wait_until_settled
 from streams.publisher import Publisher
@@ -113,8 +114,9 @@ class System:
     def assert_as_an_unbroken_run(self):
         """Every message was published once, and Redis comes to hold the same state."""
         engine = self.unbroken_run()
-        expected = [json.loads(encode(message)) for message in engine.messages]
-        found = [m for topic in ("calls", "statements", "alerts", "rejects") for m in self.published(topic)]
+        made = engine.messages + ClearingFund().apply(engine.messages)
+        expected = [json.loads(encode(message)) for message in made]
+        found = [m for topic in set(OUTPUT_TOPICS.values()) for m in self.published(topic)]
         assert expected
         assert sorted(found, key=lambda m: m["id"]) == sorted(expected, key=lambda m: m["id"])
 

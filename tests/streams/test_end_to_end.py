@@ -103,7 +103,7 @@ def test_on_the_wall_clock_a_tick_from_a_plain_producer_brings_a_threshold_call(
         quiet = system.journal()[-1].clock
         eventually(lambda: system.journal()[-1].clock > quiet)
 
-        roles = {"sequencer": "running", "shard-0": "running"}
+        roles = dict.fromkeys(["sequencer", "house", "shard-0"], "running")
         assert page(port, "/healthz") == (200, {"alive": True})
         assert page(port, "/readyz") == (200, {"ready": True, "roles": roles})
         assert page(port, "/table/") == (404, None)

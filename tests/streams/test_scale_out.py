@@ -73,12 +73,12 @@ def test_processes_share_the_roles_and_take_over_from_a_dead_one(system, two_day
     with start(ports[0]) as first:
         eventually(lambda: roles(ports[0]))
         with start(ports[1]) as second:
-            eventually(lambda: list(map(roles, ports)) == [["sequencer", "shard-1"], ["shard-0"]])
+            eventually(lambda: list(map(roles, ports)) == [["house", "sequencer", "shard-1"], ["shard-0"]])
             system.apply(two_days[:half])
             system.send(two_days[half:])
             first.kill()
             system.settle()
-            eventually(lambda: roles(ports[1]) == ["sequencer", "shard-0", "shard-1"])
+            eventually(lambda: roles(ports[1]) == ["house", "sequencer", "shard-0", "shard-1"])
             system.assert_as_an_unbroken_run()
 
             second.send_signal(signal.SIGTERM)

@@ -24,6 +24,7 @@ class OutputTopic(StrEnum):
     statements = "statements"
     alerts = "alerts"
     rejects = "rejects"
+    stress = "stress"
 
 
 @app.command()
