@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from decimal import Decimal
 from itertools import takewhile
 from typing import Literal
@@ -10,7 +11,8 @@ import msgspec
 from msgspec.structs import replace
 
 from engine.engine import Engine
-from marginstream.audit.rewind import Advance, before, pass_time, rewind
+from engine.fund.fund import ClearingFund
+from marginstream.audit.rewind import Advance, before, drain, fund_for, pass_time, rewind
 from marginstream.files.errors import FileError
 from marginstream.files.records import Record
 from models.decoding import Refusal, validate
@@ -74,25 +76,25 @@ def alternative(
 ) -> Alternative:
     """The parameters hold from `since`, or from the first event, to the end. Members act as they did."""
     actual, batches = rewind(trail, before(since), advance)
+    fund = fund_for(actual)
     other: _Other | None = None
     issued: list[Call] = []
     entries = (entry for batch in batches for entry in batch.entries)
     for entry in takewhile(lambda entry: until is None or entry.clock <= until, entries):
         if other is None and entry.clock >= (since or 1):
-            other = _Other(
-                actual.copy(), pinned, max(actual.clock, since or 0) if actual.clock else entry.clock
-            )
+            clock = max(actual.clock, since or 0) if actual.clock else entry.clock
+            other = _Other(actual.copy(), deepcopy(fund), pinned, clock)
         actual.apply(entry)
         if other:
             other.apply(entry)
         if actual.messages:
-            issued += _issued(actual.drain(), since)
+            issued += _issued(drain(actual, fund), since)
     if other is None:
         raise NothingToReplay
     if until is not None:
         for engine in (actual, other.engine):
             pass_time(engine, min(until, trail.head.clock))
-        issued += _issued(actual.drain(), since)
+        issued += _issued(drain(actual, fund), since)
     other.collect()
     would_be = list(_issued(other.calls, since))
     changes = tuple(_changes(issued, would_be))
@@ -114,8 +116,8 @@ class NothingToReplay(Exception):
 class _Other:
     """An engine that is given the parameters first, and so numbers every later entry higher."""
 
-    def __init__(self, engine: Engine, pinned: list[Record], clock: int) -> None:
-        self.engine = engine
+    def __init__(self, engine: Engine, fund: ClearingFund | None, pinned: list[Record], clock: int) -> None:
+        self.engine, self._fund = engine, fund
         self.calls: list[Call] = []
         self._sources = {f"{origin}:{offset}" for _, origin, offset in pinned}
         self._rejects: list[Reject] = []
@@ -128,7 +130,7 @@ class _Other:
             self.collect()
 
     def collect(self) -> None:
-        for message in self.engine.drain():
+        for message in drain(self.engine, self._fund):
             if isinstance(message, Call):
                 self.calls.append(message)
             elif isinstance(message, Reject) and message.source in self._sources:

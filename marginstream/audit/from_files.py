@@ -5,8 +5,9 @@ from functools import cached_property
 from itertools import islice
 
 from engine.engine import Engine
+from engine.fund.fund import ClearingFund
 from marginstream.files.records import Record
-from marginstream.loading import entries
+from marginstream.loading import entries, feed
 from models.messages import Call, CashDue, encode
 from streams.journal.batches import GENESIS, Batch, seal, unseal
 from streams.journal.snapshots import Snapshot
@@ -29,12 +30,12 @@ class FileTrail:
 
     @cached_property
     def calls(self) -> list[bytes]:
-        engine, calls = Engine(), []
-        for batch in self.batches():
-            for entry in batch.entries:
-                engine.apply(entry)
-            calls += [encode(message) for message in engine.drain() if isinstance(message, Call | CashDue)]
-        return calls
+        journal = (entry for batch in self.batches() for entry in batch.entries)
+        return [
+            encode(each)
+            for each in feed(Engine(), journal, ClearingFund())
+            if isinstance(each, Call | CashDue)
+        ]
 
     def batches(self, after: Snapshot | None = None) -> Iterator[Batch]:
         link = GENESIS

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from engine.fund.fund import made_by_fund
 from models.messages import MESSAGE, Call, CashDue, Frozen, encode
 
 
@@ -25,7 +26,10 @@ class Differs(Exception):
 
 class Published:
     def __init__(self, records: list[bytes], after: int, complete_to: int) -> None:
-        """Of those that came from entries `after` this one. Past `complete_to`, some may be yet to come."""
+        """Of those that came from entries `after` this one. Past `complete_to`, some may be yet to come.
+
+        The clearing fund's are left out unless `after` is 0, since a snapshot cannot lead to them.
+        """
         self.matched = 0
         self.pending = 0
         self._complete_to = complete_to
@@ -35,7 +39,7 @@ class Published:
                 message = MESSAGE.validate_json(record)
             except ValidationError:
                 raise Differs(None, f"a published record is not a call: {record[:200]!r}") from None
-            if message.sequence > after and not _is_for_clearing_fund(message):
+            if message.sequence > after and not (after and made_by_fund(message.id)):
                 self._waiting.append((message.sequence, message.id, record))
         self._waiting.sort(reverse=True)
 
@@ -66,11 +70,6 @@ class Published:
             faults.append(Differs(theirs["sequence"], words, published=theirs))
         if faults:
             raise min(faults, key=lambda fault: fault.difference.sequence or 0)
-
-
-def _is_for_clearing_fund(message: object) -> bool:
-    """The house agent makes those, not the margin engine."""
-    return isinstance(message, Call) and message.kind == "clearing_fund"
 
 
 def _name(message: dict[str, Any]) -> str:

@@ -9,7 +9,7 @@ import msgspec
 
 from engine.engine import ENGINE_VERSION, Engine
 from marginstream.audit.published import Difference, Differs, Published
-from marginstream.audit.rewind import Advance, before, pass_time, restore, rewind, up_to
+from marginstream.audit.rewind import Advance, before, drain, fund_for, pass_time, restore, rewind, up_to
 from models.journal import Shard
 from models.messages import Call, CashDue, Frozen, Statement
 from streams.journal.batches import Batch, Link
@@ -78,13 +78,13 @@ class _Check:
     def run(self, engine: Engine, batches: Iterator[Batch], until: int | None) -> None:
         trail, self._start = self._trail, engine.sequence
         self._published = Published(trail.calls, self._start, trail.published)
-        snapshots = self._fingerprints(until)
+        fund, snapshots = fund_for(engine), self._fingerprints(until)
         for batch in batches:
             entries = up_to(batch.entries, until)
             for entry in entries:
                 engine.apply(entry)
             self._entries += len(entries)
-            calls = [message for message in engine.drain() if isinstance(message, Call | CashDue)]
+            calls = [message for message in drain(engine, fund) if isinstance(message, Call | CashDue)]
             self._published.compare(engine.sequence, calls)
             if batch.link.hash == self._anchor:
                 self._anchor = None

@@ -4,8 +4,10 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 
 from engine.engine import Engine
+from engine.fund.fund import ClearingFund
 from engine.state import StateError, merge
 from models.journal import Entry, Shard
+from models.messages import Message
 from streams.journal.batches import Batch, Link
 from streams.journal.errors import JournalError
 from streams.journal.snapshots import Snapshot, first_house, gather
@@ -40,6 +42,16 @@ def restore(snapshots: list[Snapshot], shard: Shard) -> Engine:
         raise JournalError(
             f"cannot use the snapshot at entry {snapshots[0].link.sequence}: {error}"
         ) from None
+
+
+def fund_for(engine: Engine) -> ClearingFund | None:
+    """The clearing fund is not in the snapshots, so it can be followed only from the journal's start."""
+    return None if engine.sequence else ClearingFund()
+
+
+def drain(engine: Engine, fund: ClearingFund | None) -> list[Message]:
+    made = engine.drain()
+    return made + fund.apply(made) if fund else made
 
 
 def up_to(entries: list[Entry], until: int | None) -> list[Entry]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from engine.engine import ENGINE_VERSION, Engine
+from engine.fund.fund import ClearingFund
 from engine.stamper import Stamper
 from marginstream.cli.app import app
 from models.journal import Shard
@@ -27,7 +28,7 @@ class Recording:
         groups = [entries[start : start + batch] for start in range(0, len(entries), batch)]
         self.records, links = map(list, zip(*chain(*groups), strict=True))
         self.head, self.published = links[-1], len(entries)
-        self.calls, self.snapshots = [], []
+        messages, self.snapshots = [], []
         for shard in (Shard(index, shards) for index in range(shards)):
             engine = Engine(shard=shard)
             for group, link in zip(groups, links, strict=True):
@@ -38,7 +39,9 @@ class Recording:
                     self.snapshots.append(
                         Snapshot(shard, link, 0, ENGINE_VERSION, engine.digest(), engine.state())
                     )
-            self.calls += [encode(each) for each in engine.drain() if OUTPUT_TOPICS[each.type] == "calls"]
+            messages += engine.drain()
+        messages += ClearingFund().apply(messages)
+        self.calls = [encode(each) for each in messages if OUTPUT_TOPICS[each.type] == "calls"]
 
     @classmethod
     def of(cls, case, **options):

@@ -134,6 +134,18 @@ def test_starting_from_a_snapshot_arrives_at_the_same_statements(tmp_path, shard
     assert part["statements"] == whole["statements"]
 
 
+def test_clearing_fund_calls_are_checked_from_the_start_and_passed_over_after_a_snapshot(tmp_path):
+    rules = b'{"type":"rules","id":"r","time":"2027-01-12T08:00:00-05:00","stress_factor":2}'
+    clock = b'{"type":"clock","id":"%d","time":"2027-01-%dT18:00:00-05:00"}'
+    month = Recording(
+        [rules, *INTRADAY.read_bytes().splitlines(), clock % (28, 28), clock % (29, 29)], batch=1
+    )
+    assert as_json("replay", month.export(tmp_path))["agrees"]
+    assert as_json("replay", month.export(tmp_path), "--from", "2027-01-29")["agrees"]
+    month.calls.pop()
+    assert difference(month, tmp_path) == (23, "call M2-fund-2027-01 (issued) was never published")
+
+
 def test_a_snapshot_of_another_state_is_found(tmp_path):
     honest = Recording.of(TWO_DAYS)
     other = Recording(TWO_DAYS.read_bytes().replace(b"1600000", b"1700000").splitlines())

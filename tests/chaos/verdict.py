@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from itertools import zip_longest
 
 from engine.engine import Engine
+from engine.fund.fund import made_by_fund
 from models.decoding import MAX_RECORD_BYTES
 from models.messages import MAX_ORIGINAL_BYTES, OUTPUT_TOPICS, Figures
 from streams.journal.archive import Archive
@@ -27,7 +28,8 @@ def judge(system):
     entries = [entry for batch in Archive(file).batches() for entry in batch.entries]
     _each_input_once(system.traffic.sent, entries)
     # Exit code 1 stands for the bad records that were sent on purpose.
-    messages = list(map(json.loads, _command("run", file, "--format", "jsonl", allowed=(0, 1)).splitlines()))
+    lines = _command("run", file, "--format", "jsonl", allowed=(0, 1)).encode().splitlines()
+    messages = list(map(json.loads, lines))
     published = [
         json.loads(record.value())
         for topic in sorted(set(OUTPUT_TOPICS.values()))
@@ -62,8 +64,8 @@ def _each_input_once(sent, entries):
 
 def _same_messages(published, recomputed):
     theirs, ours = _by_stream(published), _by_stream(recomputed)
-    for topic, member in theirs.keys() | ours.keys():
-        left, right = theirs[topic, member], ours[topic, member]
+    for stream in theirs.keys() | ours.keys():
+        (topic, member, _), left, right = stream, theirs[stream], ours[stream]
         if topic == "statements":  # compacted, and `run` ends with a full one that was never published
             left, right = (
                 [{name: side[-1][name] for name in Figures.model_fields}] if side else []
@@ -75,10 +77,12 @@ def _same_messages(published, recomputed):
 
 
 def _by_stream(messages):
+    """Order holds for one topic, member and writer."""
     streams = defaultdict(list)
     for message in messages:
-        if message["type"] in OUTPUT_TOPICS and message.get("kind") != "clearing_fund":
-            streams[OUTPUT_TOPICS[message["type"]], message.get("member")].append(message)
+        streams[OUTPUT_TOPICS[message["type"]], message.get("member"), made_by_fund(message["id"])].append(
+            message
+        )
     return streams
 
 

@@ -89,6 +89,3 @@ def _list_calls(trail: "Trail", format: Format) -> None:
         out.print("Choose a call with --call, or a member with --member.")
     else:
         write_json(calls, format)
-
-
-_trail = trail_of_files
