@@ -1,5 +1,6 @@
 """What needs looking at: alerts, and the events that the figures leave out."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -32,6 +33,7 @@ class Notices(Frozen):
     """Each list stops at 200, and the counts are of all."""
 
     conditions: list[Condition]
+    """The rarest kind first, so that a flood of one kind hides no other."""
     condition_count: int
     notes: list[Alert]
     """Alerts about a single fact, newest first."""
@@ -55,6 +57,8 @@ def notices(source: Source, member: str | None) -> Notices:
     conditions = [(owner, *one) for owner in owners for one in engine.conditions(owner)]
     if member is None and (alert := history.fund_alert):
         conditions.insert(0, (None, alert.kind, alert.subject, alert.message))
+    of_kind = Counter(kind for _, kind, _, _ in conditions)
+    conditions.sort(key=lambda condition: of_kind[condition[1]])
     notes = [note for owner in owners for note in history.notes.get(owner, ())]
     rejects = [reject for owner in owners for reject in history.rejects.get(owner, ())]
     return Notices(

@@ -9,7 +9,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.house import AWKWARD, MARKUP, MEMBER, read, started
+from tests.console.house import AWKWARD, MARKUP, MEMBER, month_end, read, recorded, served, started
 
 pytestmark = pytest.mark.browser
 
@@ -184,6 +184,16 @@ def test_the_api_reference_needs_no_other_host(page, demo):
     page.goto(str(demo.base_url.join("/docs")))
     expect(row(page, "Routes", "POST /api/what-if")).to_contain_text("QuestionWhatIf")
     assert_it_fits(page)
+
+
+def test_at_a_month_end_the_funds_calls_fit_the_desk(page):
+    with served(recorded(month_end())) as client:
+        visit(page, client)
+        expect(row(page, "Open calls", "M06-fund")).to_contain_text("2 d 14 h left")
+        assert_it_fits(page)
+        row(page, "Open calls", "M06-fund").get_by_role("link").click()
+        page.get_by_role("link", name="contributions").click()
+        expect(row(page, "Scenarios", "1987")).to_contain_text("Exceeds")
 
 
 def test_names_and_reasons_stay_text(page, console):

@@ -4,7 +4,7 @@ import json
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from threading import Event, Thread
 from uuid import uuid4
@@ -123,4 +123,5 @@ class Live(Source):
 
     def _follow_progress(self) -> None:
         while not self._stopping.wait(WATCH_SECONDS):
-            self._watch.hear(read_progress(self._settings), time.time())
+            with suppress(StreamError):  # a broker that is starting may show no topics; the silence will tell
+                self._watch.hear(read_progress(self._settings), time.time())

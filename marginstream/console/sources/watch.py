@@ -15,6 +15,8 @@ class Watch:
 
     def __init__(self, progress: Progress, now: float) -> None:
         self.progress = progress
+        self._due = progress.sequence
+        """What the console should have applied by now. The very last entries may still be on their way."""
         self._heard = self._sequencer_well = self._agents_well = now
 
     def hear(self, progress: Progress, now: float) -> None:
@@ -23,7 +25,7 @@ class Watch:
             self._sequencer_well = now
         if _published(progress) != _published(last) or _published(progress) >= last.sequence:
             self._agents_well = now
-        self.progress, self._heard = progress, now
+        self.progress, self._due, self._heard = progress, last.sequence, now
 
     def verdict(self, sequence: int, now: float) -> Verdict:
         """For a console that has applied the journal up to `sequence`."""
@@ -37,7 +39,7 @@ class Watch:
             return "stale", f"The journal is {now - progress.clock / SECOND:,.0f} seconds behind the clock."
         if self._heard - self._agents_well > STALE_SECONDS:
             return "stale", "A margin agent has stopped, so calls shown here may not have been sent."
-        if sequence < progress.sequence:
+        if sequence < self._due:
             return "catching_up", f"At journal entry {sequence:,} of {progress.sequence:,}."
         return "live", f"Following the journal, on {progress.clock_mode} time."
 

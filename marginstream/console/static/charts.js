@@ -33,26 +33,34 @@ function hoursOf(points) {
   ];
 }
 
-/** Requirement against collateral. `marks` are `{time, value, label, href, title}`. */
+/** Requirement against collateral. `marks` are `{time, value, label, href, title, hollow}`. */
 export function dayChart(points, marks) {
   const box = { left: 56, right: 770, top: 24, bottom: 272 };
   const [start, end] = hoursOf(points);
-  const x = (time) => box.left + Math.max(0, (new Date(time) - start) / (end - start)) * (box.right - box.left);
-  const { y, grid } = verticalAxis(points.flatMap((point) => [+point.requirement, +point.collateral]), box);
+  const x = (time) =>
+    box.left + Math.max(0, (new Date(time) - start) / (end - start)) * (box.right - box.left);
+  const { y, grid } = verticalAxis(
+    points.flatMap((point) => [+point.requirement, +point.collateral]),
+    box,
+  );
   const steps = (value) =>
-    points.map((point, index) => `${index ? "H" : "M"}${x(point.time)}${index ? "V" : " "}${y(value(point))}`).join("");
+    points
+      .map((point, index) => `${index ? "H" : "M"}${x(point.time)}${index ? "V" : " "}${y(value(point))}`)
+      .join("");
   const short = points.slice(0, -1).flatMap((point, index) => {
     const [from, to, top] = [x(point.time), x(points[index + 1].time), y(point.requirement)];
-    return +point.requirement > +point.collateral ? `M${from} ${top}H${to}V${y(point.collateral)}H${from}Z` : [];
+    return +point.requirement > +point.collateral
+      ? `M${from} ${top}H${to}V${y(point.collateral)}H${from}Z`
+      : [];
   });
   const hours = Array.from({ length: (end - start) / HOUR + 1 }, (_, index) => start + index * HOUR);
   const last = points.at(-1);
   const apart = Math.max(0, 14 - Math.abs(y(last.requirement) - y(last.collateral))) / 2;
   const lift = +last.requirement > +last.collateral ? -apart : apart;
-  const mark = ({ time, value, label, href, title }) =>
+  const mark = ({ time, value, label, href, title, hollow }) =>
     svg(
       "a",
-      { href, class: "mark", transform: `translate(${x(time)} ${y(value)})` },
+      { href, class: hollow ? "mark notice" : "mark", transform: `translate(${x(time)} ${y(value)})` },
       svg("title", {}, title),
       svg("path", { d: "M0 -2l6 -10h-12z" }),
       text(0, -15, "middle", label),
@@ -75,11 +83,19 @@ export function dayChart(points, marks) {
 /** Bars that stand on zero, each `{value, labels, note, title}`. The one with a note stands out. */
 export function barChart(bars, summary) {
   const box = { left: 56, right: 590, top: 22, bottom: 190 };
-  const { y, grid } = verticalAxis(bars.map((bar) => +bar.value), box);
+  const { y, grid } = verticalAxis(
+    bars.map((bar) => +bar.value),
+    box,
+  );
   const width = (box.right - box.left) / bars.length;
   const bar = ({ value, labels, note, title }, index) => {
     const [middle, top] = [box.left + (index + 0.5) * width, Math.min(y(value), y(0))];
-    const shape = { x: middle - width * 0.32, width: width * 0.64, y: top, height: Math.abs(y(value) - y(0)) };
+    const shape = {
+      x: middle - width * 0.32,
+      width: width * 0.64,
+      y: top,
+      height: Math.abs(y(value) - y(0)),
+    };
     return [
       svg("rect", { ...shape, class: note ? "bar chosen" : "bar" }, svg("title", {}, title)),
       note && text(middle, top - 6, "middle strong", note),

@@ -38,7 +38,10 @@ export async function post(path, body) {
 
 export async function download(name, parameters) {
   const file = await (await request(withQuery(`api/${name}`, parameters))).blob();
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name });
+  const link = Object.assign(document.createElement("a"), {
+    href: URL.createObjectURL(file),
+    download: name,
+  });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }

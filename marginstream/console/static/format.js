@@ -37,9 +37,10 @@ export function when(time, now) {
   return now && date(time) === date(now) ? clock(time) : `${DAY.format(new Date(time))} ${clock(time)}`;
 }
 
-/** From one time to a later one, as hours:minutes:seconds. */
+/** From one time to a later one, as hours:minutes:seconds, or in days and hours from two days. */
 export function span(from, to) {
   const seconds = Math.max(0, Math.floor((new Date(to) - new Date(from)) / 1000));
+  if (seconds >= 2 * 86_400) return `${Math.floor(seconds / 86_400)} d ${Math.floor(seconds / 3600) % 24} h`;
   const two = (value) => String(Math.floor(value) % 60).padStart(2, "0");
   return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}:${two(seconds)}`;
 }

@@ -22,14 +22,21 @@ export function showFrame(page, title, status) {
   );
   patch(document.getElementById("nav"), links);
   patch(document.getElementById("status"), status && [asAt(status), badge(tone, label), user(status)]);
-  patch(document.getElementById("banner"), warning && h(`p.${tone}`, {}, h("b", {}, warning), " ", status.detail));
+  patch(
+    document.getElementById("banner"),
+    warning && h(`p.${tone}`, {}, h("b", {}, warning), " ", status.detail),
+  );
   document.body.classList.toggle("doubtful", Boolean(warning));
   document.title = `${warning ? `(${label}) ` : ""}${title} · marginstream`;
 }
 
 function asAt({ clock, sequence, detail }) {
   if (!clock) return h("span", {}, sequence === undefined ? "" : "No event yet");
-  const text = ["Figures at ", h("b", {}, exactClock(clock)), ` Toronto, ${date(clock)} · entry ${number(sequence)}`];
+  const text = [
+    "Figures at ",
+    h("b", {}, exactClock(clock)),
+    ` Toronto, ${date(clock)} · entry ${number(sequence)}`,
+  ];
   return h("span", { title: detail }, text);
 }
 

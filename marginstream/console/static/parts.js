@@ -20,7 +20,9 @@ export const button = (text, onclick) => h("button", { type: "button", onclick }
 export const note = (...text) => h("p.note", {}, text);
 
 export function csvButton(name, parameters) {
-  return button("CSV", () => download(name, parameters).catch((error) => toast(`No download: ${error.message}`)));
+  return button("CSV", () =>
+    download(name, parameters).catch((error) => toast(`No download: ${error.message}`)),
+  );
 }
 
 export function titleBar(title, details, ...actions) {
@@ -45,7 +47,11 @@ export function table(columns, rows, { empty = "None.", rowClass } = {}) {
   const kind = (heading) => ({ ">": "number", "~": "wraps" })[heading[0]];
   const th = ([heading]) => h("th", { class: kind(heading), scope: "col" }, heading.replace(/^[>~]/, ""));
   const tr = (row) =>
-    h("tr", { class: rowClass?.(row) }, columns.map(([heading, cell]) => h("td", { class: kind(heading) }, cell(row))));
+    h(
+      "tr",
+      { class: rowClass?.(row) },
+      columns.map(([heading, cell]) => h("td", { class: kind(heading) }, cell(row))),
+    );
   return h("table", {}, h("thead", {}, h("tr", {}, columns.map(th))), h("tbody", {}, rows.map(tr)));
 }
 

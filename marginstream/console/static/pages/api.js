@@ -29,7 +29,9 @@ function prose(text = "") {
 }
 
 function takes({ parameters = [], requestBody }) {
-  return requestBody ? body(requestBody) : parameters.map((one) => one.name + (one.required ? "" : "?")).join(", ");
+  return requestBody
+    ? body(requestBody)
+    : parameters.map((one) => one.name + (one.required ? "" : "?")).join(", ");
 }
 
 function body({ content }) {
@@ -38,7 +40,11 @@ function body({ content }) {
 
 function typeOf(schema) {
   if (schema.$ref) return schema.$ref.split("/").at(-1);
-  if (schema.anyOf) return schema.anyOf.filter((one) => one.type !== "null").map(typeOf).join(" or ");
+  if (schema.anyOf)
+    return schema.anyOf
+      .filter((one) => one.type !== "null")
+      .map(typeOf)
+      .join(" or ");
   if (schema.items) return `list of ${typeOf(schema.items)}`;
   return schema.enum?.join(" | ") ?? schema.const ?? schema.format ?? schema.type ?? "anything";
 }
@@ -49,6 +55,11 @@ function definition([name, { description, properties = {} }]) {
     ["~Type", ([, schema]) => typeOf(schema)],
     ["~Meaning", ([, schema]) => muted(prose(schema.description))],
   ];
-  const fields = h("div.steps", {}, description && note(prose(description)), table(columns, Object.entries(properties)));
+  const fields = h(
+    "div.steps",
+    {},
+    description && note(prose(description)),
+    table(columns, Object.entries(properties)),
+  );
   return h("details.working", {}, h("summary", {}, name), fields);
 }

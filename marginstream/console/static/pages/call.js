@@ -32,7 +32,10 @@ export default ({ call_id = "" }, redraw) => {
     view: ({ call, history }, status) => [
       titleBar(
         `Call ${call.call_id}`,
-        [callBadge(call), h("span", {}, `${callKind(call)} call on `, memberLink(call.member), `, ${date(call.time)}`)],
+        [
+          callBadge(call),
+          h("span", {}, `${callKind(call)} call on `, memberLink(call.member), `, ${date(call.time)}`),
+        ],
         cancelButton(call, status),
       ),
       tiles(
@@ -50,7 +53,8 @@ export default ({ call_id = "" }, redraw) => {
 };
 
 function meanwhile(call, problem) {
-  if (call.kind === "clearing_fund") return link("stress", {}, "The clearing fund's contributions give this amount.");
+  if (call.kind === "clearing_fund")
+    return link("stress", {}, "The clearing fund's contributions give this amount.");
   return problem ? `No derivation: ${problem}` : "Replaying the journal…";
 }
 
@@ -85,6 +89,9 @@ function step({ text, note: remark, result, columns, numeric, rows }) {
   if (remark) return note(remark);
   const line = text && h("p", {}, text, result && h("b", {}, result));
   if (!rows) return line;
-  const cells = columns.map((heading, index) => [`${numeric[index] ? ">" : ""}${heading}`, (row) => row[index]]);
+  const cells = columns.map((heading, index) => [
+    `${numeric[index] ? ">" : ""}${heading}`,
+    (row) => row[index],
+  ]);
   return [line, table(cells, rows)];
 }

@@ -6,7 +6,19 @@ import { number, words } from "../format.js";
 import { csvButton, link, panel } from "../parts.js";
 import { callsTable } from "../views/calls.js";
 
-const COLUMNS = ["call", "member", "kind", "status", "issued", "due", "countdown", "charge", "amount", "outstanding", "reason"];
+const COLUMNS = [
+  "call",
+  "member",
+  "kind",
+  "status",
+  "issued",
+  "due",
+  "countdown",
+  "charge",
+  "amount",
+  "outstanding",
+  "reason",
+];
 const MOST = 500;
 
 export default ({ status }) => ({
@@ -14,7 +26,9 @@ export default ({ status }) => ({
   load: () => get("api/calls", { status }),
   view(calls, { now }) {
     const filters = [undefined, "overdue", "issued", "met", "cancelled"].map((choice) =>
-      choice === status ? h("b", {}, words(choice ?? "all")) : link("calls", { status: choice }, words(choice ?? "all")),
+      choice === status
+        ? h("b", {}, words(choice ?? "all"))
+        : link("calls", { status: choice }, words(choice ?? "all")),
     );
     const detail = `${calls.length > MOST ? `the newest ${MOST} of ` : ""}${number(calls.length)}`;
     const list = callsTable(calls.slice(-MOST).reverse(), now, COLUMNS);

@@ -14,7 +14,12 @@ const NEAR = 0.9; // of collateral
 export default () => ({ title: "Desk", load: () => get("api/desk"), view });
 
 function view({ totals, members, calls, timetable, notices }, { now }) {
-  const open = callsTable(calls, now, ["call", "kind", "status", "due", "countdown", "outstanding"], "No call is open.");
+  const open = callsTable(
+    calls,
+    now,
+    ["call", "kind", "status", "due", "countdown", "outstanding"],
+    "No call is open.",
+  );
   const leftOut = `${number(notices.parked_count)} · ${number(notices.reject_count)}`;
   return [
     tiles(
@@ -27,9 +32,13 @@ function view({ totals, members, calls, timetable, notices }, { now }) {
     ),
     h("ol.timetable", { "aria-label": "Timetable" }, timetableSteps(timetable, now)),
     h(
-      "div.columns.desk",
+      "div.desk",
       {},
-      panel("Members", { detail: "by collateral used", actions: csvButton("members.csv") }, membersTable(members)),
+      panel(
+        "Members",
+        { detail: "by collateral used", actions: csvButton("members.csv") },
+        membersTable(members),
+      ),
       panel("Open calls", { detail: "overdue first", actions: link("calls", {}, "All calls") }, open),
     ),
     noticePanels(notices, now),

@@ -11,7 +11,18 @@ import { figuresTable } from "../views/figures.js";
 import { noticePanels } from "../views/notices.js";
 import { accountsPanel, commodityPanels } from "../views/positions.js";
 
-const CALL_COLUMNS = ["call", "kind", "status", "issued", "due", "countdown", "charge", "amount", "outstanding", "reason"];
+const CALL_COLUMNS = [
+  "call",
+  "kind",
+  "status",
+  "issued",
+  "due",
+  "countdown",
+  "charge",
+  "amount",
+  "outstanding",
+  "reason",
+];
 
 export default ({ member, account, commodity }) => ({
   title: member ?? "Member",
@@ -27,7 +38,7 @@ function view(day, status) {
     statement.parked > 0 && badge("warn", `Parked events, with no margin: ${statement.parked}`),
   ];
   const chart = dayChart(day.points, day.calls.filter((call) => call.breakdown).map(mark));
-  const legend = `${date(statement.time)} · ▼ marks a call, and shading a shortfall`;
+  const legend = `${date(statement.time)} · ▼ call · ▽ call with nothing to pay · shaded while short`;
   const calls = callsTable(day.calls, status.now, CALL_COLUMNS);
   return [
     titleBar(member, details, link("what-if", { member }, "What-if"), chargeButton(statement, status)),
@@ -64,6 +75,7 @@ function mark(call) {
   return {
     time: call.time,
     value: call.breakdown.requirement,
+    hollow: isZero(call.amount),
     label: `#${call.call_id.split("-").at(-1)}`,
     href: `#${withQuery("call", { call_id: call.call_id })}`,
     title: `${call.call_id}: ${callKind(call)} call for ${money(call.amount)} at ${clock(call.time)}`,

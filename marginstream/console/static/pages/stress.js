@@ -24,7 +24,12 @@ export default ({ scenario }) => ({
         h("p.problem", {}, `Left out, as too large to compute: ${report.out_of_range.join(", ")}`),
       h("div.columns.lists", {}, scenariosPanel(results, chosen, size), chosen && membersPanel(chosen)),
       h("div.lists", {}, contributionsPanel(fund)),
-      h("div.columns.lists", {}, fund.review && closesPanel(fund.review), panel("Open fund calls", {}, calls)),
+      h(
+        "div.columns.lists",
+        {},
+        fund.review && closesPanel(fund.review),
+        panel("Open fund calls", {}, calls),
+      ),
     ];
   },
 });
@@ -35,7 +40,10 @@ const cover = (deficit, size) => (passes(deficit, size) ? badge("bad", "Exceeds"
 function fundTiles({ in_force, if_sized_now, days, proposed_factor }, size, worst) {
   const largest = worst?.largest ?? "0.00";
   return tiles(
-    [in_force ? `Clearing fund, sized ${in_force.business_date}` : "Clearing deposits; not yet sized", money(size)],
+    [
+      in_force ? `Clearing fund, sized ${in_force.business_date}` : "Clearing deposits; not yet sized",
+      money(size),
+    ],
     ["Largest deficit now", money(largest), passes(largest, size) ? "bad" : "good"],
     ["Fund if sized now", money(if_sized_now.size)],
     ["Stress factor", number(days.at(-1).stress_factor)],
@@ -56,7 +64,12 @@ function scenariosPanel(results, chosen, size) {
   ];
   const list = table(columns, results, { rowClass: (one) => one === chosen && "chosen" });
   const head = { detail: "on the present positions", actions: csvButton("stress.csv") };
-  return panel("Scenarios", head, list, note("Affiliates' deficits add up. Collateral counts up to the requirement."));
+  return panel(
+    "Scenarios",
+    head,
+    list,
+    note("Affiliates' deficits add up. Collateral counts up to the requirement."),
+  );
 }
 
 function membersPanel({ scenario, members, uncovered }) {
@@ -87,7 +100,9 @@ function contributionsPanel({ in_force, if_sized_now }) {
     [">Shortfall", (one) => amount(one.shortfall)],
     ...(sized ? [[">If sized now", (one) => next.has(one.member) && amount(next.get(one.member))]] : []),
   ];
-  const list = table(columns, sized ? in_force : if_sized_now, { empty: "The first figures come at the close." });
+  const list = table(columns, sized ? in_force : if_sized_now, {
+    empty: "The first figures come at the close.",
+  });
   return panel("Clearing fund contributions", { detail: sized ? "as last sized" : "if sized now" }, list);
 }
 

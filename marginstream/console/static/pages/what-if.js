@@ -2,12 +2,15 @@
 
 import { get, post } from "../client.js";
 import { h } from "../dom.js";
-import { exactClock, isZero, minus, money, number, signed, words } from "../format.js";
-import { amount, badge, button, field, note, panel, table, tiles, titleBar } from "../parts.js";
-import { callsTable } from "../views/calls.js";
-import { figuresTable } from "../views/figures.js";
+import { number, words } from "../format.js";
+import { button, field, panel, table, titleBar } from "../parts.js";
+import { outcome } from "../views/outcome.js";
 
-const AMOUNT = { pattern: "(\\d+|\\d{1,3}(,\\d{3})+)(\\.\\d+)?", inputmode: "decimal", title: "Such as 1,250" };
+const AMOUNT = {
+  pattern: "(\\d+|\\d{1,3}(,\\d{3})+)(\\.\\d+)?",
+  inputmode: "decimal",
+  title: "Such as 1,250",
+};
 const PRICE = { pattern: "-?\\d+(\\.\\d+)?", title: "Such as 1432.5" };
 
 export default (parameters, redraw) => {
@@ -25,11 +28,14 @@ export default (parameters, redraw) => {
 
   async function ask() {
     const [turn, { member, events }] = [++state.asked, state];
-    const outcome = await Promise.all([post("api/what-if", { member, events }), get("api/day", { member })]).then(
+    const result = await Promise.all([
+      post("api/what-if", { member, events }),
+      get("api/day", { member }),
+    ]).then(
       ([answer, day]) => ({ answer, day, problem: null }),
       (error) => ({ answer: null, problem: error.message }),
     );
-    if (turn === state.asked) Object.assign(state, outcome);
+    if (turn === state.asked) Object.assign(state, result);
     redraw();
   }
 
@@ -45,7 +51,9 @@ export default (parameters, redraw) => {
       submitted.preventDefault();
       const form = submitted.target;
       try {
-        const event = await build(Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== "")));
+        const event = await build(
+          Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== "")),
+        );
         form.reset();
         change([...state.events, event]);
       } catch (error) {
@@ -53,14 +61,31 @@ export default (parameters, redraw) => {
         redraw();
       }
     }
-    return h("form.adder", { onsubmit, "aria-label": title }, h("h3", {}, title), fields, h("button", {}, "Add"));
+    return h(
+      "form.adder",
+      { onsubmit, "aria-label": title },
+      h("h3", {}, title),
+      fields,
+      h("button", {}, "Add"),
+    );
   }
 
   function forms() {
     const input = (name, more) => h("input", { name, required: true, autocomplete: "off", ...more });
-    const symbol = () => input("symbol", { list: "symbols", oninput: (typed) => suggest(typed.target.value) });
-    const select = (name, choices) => h("select", { name }, choices.map((value) => h("option", { value }, value)));
-    const list = (id, values) => h("datalist", { id }, values.map((value) => h("option", { value })));
+    const symbol = () =>
+      input("symbol", { list: "symbols", oninput: (typed) => suggest(typed.target.value) });
+    const select = (name, choices) =>
+      h(
+        "select",
+        { name },
+        choices.map((value) => h("option", { value }, value)),
+      );
+    const list = (id, values) =>
+      h(
+        "datalist",
+        { id },
+        values.map((value) => h("option", { value })),
+      );
     const accounts = state.day?.statement.accounts.map((one) => one.account) ?? [];
     const usual = state.day?.held?.account ?? "FIRM";
     return [
@@ -83,7 +108,8 @@ export default (parameters, redraw) => {
       adder(
         "Price",
         async ({ symbol, how, value }) => {
-          const moved = async () => ((await lastPrice(symbol)) * (1 + value / 100)).toFixed(6).replace(/\.?0+$/, "");
+          const moved = async () =>
+            ((await lastPrice(symbol)) * (1 + value / 100)).toFixed(6).replace(/\.?0+$/, "");
           return { type: "price", symbol, price: how === "to" ? value : await moved() };
         },
         field("Symbol", symbol()),
@@ -97,7 +123,10 @@ export default (parameters, redraw) => {
         field("Quantity", input("quantity", AMOUNT)),
         field("Asset", input("asset", { list: "assets", required: false, placeholder: "CAD" })),
       ),
-      list("symbols", state.instruments.map((one) => one.symbol)),
+      list(
+        "symbols",
+        state.instruments.map((one) => one.symbol),
+      ),
       list("accounts", accounts),
       list("assets", state.day?.collateral.map((one) => one.asset) ?? []),
     ];
@@ -105,7 +134,10 @@ export default (parameters, redraw) => {
 
   function eventsPanel() {
     const remove = (event) => button("Remove", () => change(state.events.filter((one) => one !== event)));
-    const columns = [["~Event", describe], [">", remove]];
+    const columns = [
+      ["~Event", describe],
+      [">", remove],
+    ];
     const list = table(columns, state.events, { empty: "Add a trade, a price or a movement of collateral." });
     const actions = [button("Try on the latest figures", ask), button("Clear", () => change([]))];
     return panel("Events to try", { detail: "in this order", actions }, list);
@@ -120,7 +152,11 @@ export default (parameters, redraw) => {
     },
     view(members, { now }) {
       const options = members.map((value) => h("option", { value, selected: value === state.member }, value));
-      const chooser = h("select", { "aria-label": "Member", onchange: (e) => choose(e.target.value) }, options);
+      const chooser = h(
+        "select",
+        { "aria-label": "Member", onchange: (e) => choose(e.target.value) },
+        options,
+      );
       const waiting = members.length ? "Working…" : "No member has been admitted yet.";
       return [
         titleBar("What-if", [chooser, "The real engine, on a copy. Nothing is changed."]),
@@ -142,40 +178,15 @@ export default (parameters, redraw) => {
 
 async function lastPrice(symbol) {
   const found = (await get("api/instruments", { search: symbol })).find((one) => one.symbol === symbol);
-  if (found?.price == null) throw new Error(found ? `${symbol} has no last price.` : `There is no instrument ${symbol}.`);
+  if (found?.price == null)
+    throw new Error(found ? `${symbol} has no last price.` : `There is no instrument ${symbol}.`);
   return found.price;
 }
 
 function describe({ type, side, quantity, symbol, price, account, asset }) {
-  if (type === "trade") return `${words(side)} ${number(quantity)} ${symbol} at ${number(price)} in ${account}`;
-  return type === "price" ? `${symbol} moves to ${number(price)}` : `${words(type)} of ${number(quantity)} ${asset}`;
-}
-
-function outcome({ before, after, calls, rejects, parked, ignored }, now) {
-  const difference = (name) => minus(after[name], before[name]);
-  const untaken = [
-    ...rejects.map((one) => `Rejected: ${one.message}`),
-    ...parked.map((one) => `Not applied: it needs ${one.need}.`),
-    ...ignored.map((id) => `Ignored: ${id} changes nothing.`),
-  ];
-  const called = calls.some((call) => !call.updated && !isZero(call.amount));
-  const uncalled = !called && minus(after.shortfall, after.outstanding) > 0;
-  const verdict = called ? ["Yes, at once", "bad"] : uncalled ? ["Not at once", "warn"] : ["No", "good"];
-  const figures = figuresTable(
-    ["Before", (name) => amount(before[name])],
-    ["After", (name) => amount(after[name])],
-    ["Change", (name) => (isZero(difference(name)) ? "" : signed(difference(name)))],
-  );
-  return [
-    untaken.length > 0 &&
-      panel("Left out of this answer", {}, untaken.map((text) => h("p.left-out", {}, badge("bad", "Left out"), text))),
-    tiles(
-      ["Change in requirement", signed(difference("requirement"))],
-      ["Shortfall after", money(after.shortfall)],
-      ["Would a new call follow?", ...(untaken.length && !called ? ["Not known", "warn"] : verdict)],
-    ),
-    uncalled && note("The shortfall is under the threshold, so it would wait for the next scheduled call."),
-    calls.length > 0 && panel("Calls it would make or change", {}, callsTable(calls, now, ["kind", "status", "due", "amount", "outstanding"])),
-    panel("Figures", { detail: `${before.member} as at ${exactClock(before.time)}` }, figures),
-  ];
+  if (type === "trade")
+    return `${words(side)} ${number(quantity)} ${symbol} at ${number(price)} in ${account}`;
+  return type === "price"
+    ? `${symbol} moves to ${number(price)}`
+    : `${words(type)} of ${number(quantity)} ${asset}`;
 }

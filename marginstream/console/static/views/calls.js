@@ -32,5 +32,9 @@ export function callsTable(calls, now, names, empty) {
     reason: ["~Reason", (call) => [call.reason, call.operator && muted(` (${call.operator})`)]],
   };
   const rowClass = (call) => call.status === "overdue" && "urgent";
-  return table(names.map((name) => columns[name]), calls, { empty, rowClass });
+  return table(
+    names.map((name) => columns[name]),
+    calls,
+    { empty, rowClass },
+  );
 }

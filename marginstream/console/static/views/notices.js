@@ -24,7 +24,10 @@ export function noticePanels(notices, now) {
   );
   const original = (one) =>
     h("details", {}, h("summary", {}, one.message), h("pre", {}, `${one.source}\n${one.original}`));
-  const refused = table([time, member, ["Reason", (one) => words(one.reason)], ["~Detail", original]], rejects);
+  const refused = table(
+    [time, member, ["Reason", (one) => words(one.reason)], ["~Detail", original]],
+    rejects,
+  );
   const inForce = `${count(notices.condition_count, conditions.length)} in force`;
   const unmargined = `${count(notices.parked_count, parked.length)}${parked.length ? ", with no margin" : ""}`;
   return h(

@@ -6,7 +6,10 @@ import { money, number, percent, words } from "../format.js";
 import { amount, csvButton, link, muted, note, panel, table } from "../parts.js";
 
 export function accountsPanel({ member, accounts }, held) {
-  const rows = accounts.flatMap((one) => [one, ...one.commodities.map((each) => ({ ...each, account: one.account }))]);
+  const rows = accounts.flatMap((one) => [
+    one,
+    ...one.commodities.map((each) => ({ ...each, account: one.account })),
+  ]);
   const figure = (name) => (row) => row[name] && amount(row[name]);
   const label = ({ account, commodity }) =>
     commodity ? link("member", { member, account, commodity }, commodity) : account;
@@ -23,7 +26,10 @@ export function accountsPanel({ member, accounts }, held) {
     [">Variation margin", figure("variation_margin")],
   ];
   const rowClass = (row) => (row.commodity ? `part${isChosen(row) ? " chosen" : ""}` : "sum");
-  const head = { detail: "choose a commodity to see its positions", actions: csvButton("positions.csv", { member }) };
+  const head = {
+    detail: "choose a commodity to see its positions",
+    actions: csvButton("positions.csv", { member }),
+  };
   return panel("Accounts", head, table(columns, rows, { empty: "No positions.", rowClass }));
 }
 
@@ -46,7 +52,9 @@ export function commodityPanels({ account, detail }) {
     title: `Scenario ${scenario.number}, weight ${scenario.weight}: loss ${money(scenario.loss)}`,
   }));
   const summary = `Scenario ${active.number} is active, with a loss of ${money(active.loss)}.`;
-  const arrows = detail.scenarios.some((scenario) => scenario.volatility_move) ? "; arrows are volatility" : "";
+  const arrows = detail.scenarios.some((scenario) => scenario.volatility_move)
+    ? "; arrows are volatility"
+    : "";
   return h(
     "div.columns.lists",
     {},
