@@ -60,7 +60,7 @@ class Engine:
             timetable.advance(house, entry.clock)
         progress.clock = entry.clock
         if entry.kind == "event":
-            if not entry.member or self._owns(entry.member):
+            if entry.member in house.members or not entry.member or self._owns(entry.member):
                 receive(house, entry, event, instant)
         elif entry.kind == "pulse":
             statements.publish_changed(house)

@@ -38,7 +38,7 @@ class Stamper:
         instant = to_instant(event.time)
         member = event.member if type(event) is PlainTrade else _sole_reader(event)
         if arrival is None:
-            early = instant > self.clock + MAX_JUMP and self.clock > 0 and event.type != "clock"
+            early = instant - self.clock > MAX_JUMP and self.clock > 0 and event.type != "clock"
             arrival = instant
         else:
             early = instant > arrival + MAX_AHEAD_OF_WALL

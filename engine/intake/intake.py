@@ -63,8 +63,6 @@ def receive(house: House, entry: Entry, event: Decoded | None, instant: int) -> 
         if event is None:
             event = decode(entry.body)
             instant = to_instant(event.time)
-        if not 0 < instant < LAST_INSTANT:
-            raise Refusal("invalid_field", "time: it must be from 1970 to 2099")
         if type(event) is not PlainTrade or not _take_usual_trade(house, entry, event, instant):
             _take(house, entry, event, instant)
     except Refusal as refusal:
@@ -98,6 +96,8 @@ def _take_usual_trade(house: House, entry: Entry, event: PlainTrade, instant: in
 
 
 def _take(house: House, entry: Entry, event: Decoded, instant: int) -> None:
+    if not 0 < instant < LAST_INSTANT:
+        raise Refusal("invalid_field", "time: it must be from 1970 to 2099")
     if isinstance(event, BaseEvent) and event.model_extra:
         _note_unknown_fields(house, event.type, event.model_extra)
     key = key_of(event)
