@@ -97,10 +97,10 @@ def first_house(stored: Iterable[Stored], accept: Callable[[Link], bool]) -> lis
     return []
 
 
-def newest_first(reader: PartitionReader) -> Iterator[bytes]:
+def newest_first(reader: PartitionReader, before: int | None = None) -> Iterator[bytes]:
     """The topic keeps every close, and it is nearly always the last that is wanted."""
     low, high = reader.bounds()
-    for end in range(high, low, -_WINDOW):
+    for end in range(high if before is None else before, low, -_WINDOW):
         window = [record.value() or b"" for record in reader.between(max(low, end - _WINDOW), end)]
         yield from reversed(window)
 

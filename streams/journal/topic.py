@@ -123,10 +123,10 @@ class JournalReader(PartitionReader):
             self._at_end = records[-1].error() is not None
         return [self._verified(record) for record in records if record.error() is None]
 
-    def to_end(self) -> Iterator[Batch]:
-        """All that is committed now."""
+    def to_end(self, end: int | None = None) -> Iterator[Batch]:
+        """All that is committed now, or all before the offset `end`."""
         self._following = False
-        return map(self._verified, self.between(self.offset, self.bounds()[1]))
+        return map(self._verified, self.between(self.offset, self.bounds()[1] if end is None else end))
 
     @property
     def lag(self) -> int | None:

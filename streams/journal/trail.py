@@ -37,18 +37,14 @@ class KafkaTrail:
         self.published = published
         self.calls = [record.value() or b"" for record in read_topic(config, calls)]
         with PartitionReader(config, journal) as reader:
-            last = next(newest_first(reader), None)
+            _, self._end = reader.bounds()
+            last = next(newest_first(reader, self._end), None)
         self.head = GENESIS if last is None else link_of(last)
 
     def batches(self, after: Snapshot | None = None) -> Iterator[Batch]:
         offset, link = (after.offset, after.link) if after else (0, GENESIS)
-        if link == self.head:
-            return
         with JournalReader(self._config, self._journal, offset, link) as reader:
-            for batch in reader.to_end():
-                yield batch
-                if batch.link == self.head:
-                    return
+            yield from reader.to_end(self._end)
 
     def snapshot_parts(self) -> Iterator[bytes]:
         with PartitionReader(self._config, self._snapshots) as reader:

@@ -3,6 +3,7 @@ from msgspec.structs import replace
 
 from marginstream.simulation.plan import Plan
 from marginstream.simulation.simulation import Simulation
+from streams.journal.archive import Archive
 from streams.progress import wait_until_settled
 from streams.publisher import Publisher
 from streams.service import ServeOptions, Service
@@ -179,3 +180,10 @@ def test_the_live_journal_and_its_export_agree(kafka, redis_url, prefix, tmp_pat
     resumed = as_json("replay", "--from", "10:00", *servers)
     assert (resumed["calls"], resumed["started_after"] > 0) == (1, True)
     assert as_json("explain", "--call", "M1-2", *servers)["call"]["amount"] == "224869.86"
+
+    with Publisher(settings, "journal") as publisher:
+        publisher.send(next(Archive(file).batches()).data)
+    assert "entry 1 is repeated" in as_json("replay", *servers, exit_code=1)["difference"]["message"]
+    before = file.read_bytes()
+    assert invoke("export", "journal", file, "--force", *servers).exit_code == 1
+    assert (list(tmp_path.iterdir()), file.read_bytes()) == ([file], before)
