@@ -1,15 +1,13 @@
 """The clearing fund of the running system, rebuilt from the reports on the `stress` topic."""
 
-import time
 from typing import Self
 
 from engine.fund.fund import ClearingFund
 from models.messages import FundNotice, Message, StressResult
-from streams.errors import Unavailable
-from streams.journal.topic import PartitionReader
+from streams.kafka.stability import await_open_transactions
 from streams.positions import Positions
 from streams.progress import shard_sequences
-from streams.settings import PATIENCE, TRANSACTION_TIMEOUT_MS, Settings
+from streams.settings import Settings
 from streams.subscriber import Subscriber
 
 
@@ -51,7 +49,8 @@ class FundReader:
         self.close()
 
     def _apply(self, complete: int) -> list[Message]:
-        self._await_open_transactions()
+        # A shard's position can show as committed a moment before the reports of its transaction do.
+        await_open_transactions(self._settings.client_config(), self._settings.topic("stress"))
         self._keep(list(self._subscriber.read_to_end()))
         ready = [report for report in self._waiting if report.sequence <= complete]
         self._waiting = [report for report in self._waiting if report.sequence > complete]
@@ -60,19 +59,3 @@ class FundReader:
 
     def _keep(self, messages: list[Message]) -> None:
         self._waiting += (each for each in messages if isinstance(each, StressResult | FundNotice))
-
-    def _await_open_transactions(self) -> None:
-        """A shard's position can show as committed a moment before the reports of its transaction do."""
-        config, topic = self._settings.client_config(), self._settings.topic("stress")
-        deadline = time.monotonic() + TRANSACTION_TIMEOUT_MS / 1000 + PATIENCE
-        with (
-            PartitionReader(config, topic) as committed,
-            PartitionReader(config | {"isolation.level": "read_uncommitted"}, topic) as written,
-        ):
-            for partition in committed.partitions():
-                committed.partition = written.partition = partition
-                _, end = written.bounds()
-                while committed.bounds()[1] < end:
-                    if time.monotonic() > deadline:
-                        raise Unavailable(f"a transaction on {topic} stays open")
-                    time.sleep(0.02)

@@ -3,7 +3,6 @@
 from datetime import date
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from engine.intake.needs import Missing
 from engine.market.market import EXCHANGE_RATE, Market
@@ -35,7 +34,7 @@ class Moves:
         # A rate future is priced 100 less its rate. A bond future's duration is not on file.
         return -100 * shift if commodity and commodity.asset_class == "rate" else None
 
-    def yield_shift(self, days: ArrayLike) -> Floats:
+    def yield_shift(self, days: Floats | float) -> Floats:
         return np.asarray(np.interp(days, self._days, self._shifts) * self._multiple)
 
     def volatility_shift(self, underlying: str) -> float:

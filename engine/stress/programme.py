@@ -29,7 +29,7 @@ def scenarios_in_force(house: House, added: Iterable[Shocks] = ()) -> list[Shock
 
 def one_factor(factor: str, move: Decimal) -> Shocks:
     """`equity`, `fx`, `yield`, `volatility`, or a symbol or commodity."""
-    named = {
+    named: dict[str, dict[str, object]] = {
         "equity": {"asset_classes": {"equity": move, "index": move}},
         "fx": {"asset_classes": {"fx": move}},
         "yield": {"yield_shifts": [{"days": 0, "shift": move}]},

@@ -23,10 +23,11 @@ class Portfolios:
         self._places: dict[str, tuple[int, int]] = {}
         """Each underlying's family and contract, by symbol."""
         self._links: list[Fields] = []
+        self._taken: set[tuple[object, ...]] = set()
 
     def add(self, commodity: Commodity, contracts: list[Contract]) -> list[Fields]:
         """Returns the links from the commodity to its families."""
-        self._links = []
+        self._links, self._taken = [], set()
         options = [each for each in contracts if isinstance(each.instrument, Option)]
         underlyings = {self._market.underlying(_option(each)).symbol for each in options}
         spots = [
@@ -35,18 +36,25 @@ class Portfolios:
         bonds = [each for each in contracts if isinstance(each.instrument, Bond)]
         physical = self._physicals(commodity, spots, bonds)
         futures = [each for each in contracts if isinstance(each.instrument, Future)]
-        if futures:
-            self._futures(commodity, futures, physical)
-        families: defaultdict[tuple[bool, str, bool, float], list[Contract]] = defaultdict(list)
+        standard = float(commodity.contract_size)
+        for size in sorted({each.size for each in futures}, key=lambda size: (size != standard, size)):
+            self._futures(commodity, [each for each in futures if each.size == size], physical)
+        families: defaultdict[tuple[bool, bool, bool, float, str], list[Contract]] = defaultdict(list)
         for each in options:
             option = _option(each)
-            families[option.underlying in spots, option.style, option.otc, each.size].append(each)
+            families[
+                option.underlying in spots, option.otc, each.size != standard, each.size, option.style
+            ].append(each)
         for (on_spot, *_), family in sorted(families.items()):
             self._options(commodity, "oopPf" if on_spot else "oofPf", family, physical)
         return self._links
 
-    def _family(self, kind: str, commodity: Commodity, **fields: Any) -> Fields:
-        family = {"pfId": next(self._family_ids), "pfCode": commodity.commodity}
+    def _family(self, kind: str, commodity: Commodity, contracts: list[Contract], **fields: Any) -> Fields:
+        """It takes the commodity's code, unless a contract could then be mistaken for another."""
+        number, keys = next(self._family_ids), {(kind, *_terms(each)) for each in contracts}
+        code = commodity.commodity if self._taken.isdisjoint(keys) else f"{commodity.commodity}-{number}"
+        self._taken |= keys
+        family = {"pfId": number, "pfCode": code}
         self._links.append({"exch": EXCHANGE, **family, "pfType": KINDS[kind], "sc": 1})
         self.by_kind[kind].append(family := family | fields)
         return family
@@ -57,7 +65,7 @@ class Portfolios:
 
     def _physicals(self, commodity: Commodity, spots: list[str], bonds: list[Contract]) -> tuple[int, int]:
         """SPAN wants a physical under every future, so a commodity with none gets one with no price."""
-        family = self._family("phyPf", commodity, currency=commodity.currency, valueMeth="EQTY")
+        family = self._family("phyPf", commodity, bonds, currency=commodity.currency, valueMeth="EQTY")
         family["phy"] = [
             *(self._identity(family, symbol) | {"p": self._market.price(symbol)} for symbol in spots),
             *(self._priced(family, bond) | _risk(bond) for bond in bonds),
@@ -65,7 +73,7 @@ class Portfolios:
         return family["pfId"], family["phy"][0]["cId"]
 
     def _futures(self, commodity: Commodity, futures: list[Contract], physical: tuple[int, int]) -> None:
-        family = self._family("futPf", commodity, currency=commodity.currency, valueMeth="FUT")
+        family = self._family("futPf", commodity, futures, currency=commodity.currency, valueMeth="FUT")
         family["undPf"] = _leg(physical[0])
         family["fut"] = [
             self._priced(family, each) | {"undC": _leg(*physical)} | _risk(each) for each in futures
@@ -89,6 +97,7 @@ class Portfolios:
         family = self._family(
             kind,
             commodity,
+            options,
             name=f"{commodity.commodity} {'OTC' if first.otc else 'listed'} options",
             exercise="AMER" if american else "EURO",
             currency=commodity.currency,
@@ -131,6 +140,12 @@ class Portfolios:
 
 def _option(contract: Contract) -> Option:
     return cast(Option, contract.instrument)
+
+
+def _terms(contract: Contract) -> tuple[object, ...]:
+    """What a position names, besides the family's code."""
+    held = contract.instrument
+    return (contract.period, held.right, held.strike) if isinstance(held, Option) else (contract.period,)
 
 
 def _leg(family: int, contract: int | None = None) -> Fields:

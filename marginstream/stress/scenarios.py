@@ -1,6 +1,7 @@
 """Choosing the scenarios to run: from files, by name, and with proxies for what they leave out."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
@@ -23,7 +24,7 @@ _IMPLIED = {"type": "scenario", "id": "file", "time": "2000-01-01T00:00:00Z"}
 def read_scenarios(path: Path, options: ReadOptions) -> list[Scenario]:
     """`scenario` events, which may leave out their type, id and time."""
     scenarios = []
-    for number, draft in enumerate(read_drafts(path, options), 1):
+    for number, draft in enumerate(read_drafts(path, replace(options, type="scenario")), 1):
         try:
             event = validate(completed(draft, _IMPLIED))
         except Refusal as refusal:

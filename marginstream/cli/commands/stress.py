@@ -71,15 +71,13 @@ def stress(
     added = [each for path in scenario_files or () for each in choosing.read_scenarios(path, reading)]
     ranges = dict(map(_ladder, ladders or ()))
     sources = dict(map(_proxy, proxies or ()))
-    if fund != fund:
-        cannot_start("--fund: expected an amount")
 
     from engine.members.standing import clearing_deposits
     from engine.stress.programme import StressTest, scenarios_in_force
     from marginstream.cli.render import write_json
     from marginstream.stress.sources import load
     from marginstream.stress.tables import stress_view
-    from models.money import to_dollars, to_micros
+    from models.money import to_dollars, to_micros, whole_cents
     from models.time import to_local
 
     engine, kept, complete = load(files, reading, settings)
@@ -100,7 +98,7 @@ def stress(
     elif kept.sizing:
         size = kept.sizing.size
     else:
-        size = sum(to_dollars(clearing_deposits(engine.house, member)) for member in engine.members())
+        size = to_dollars(sum(whole_cents(clearing_deposits(engine.house, m)) for m in engine.members()))
     report = test.report(chosen if names or reverse or not ranges else ()).model_copy(
         update={
             "fund": size,

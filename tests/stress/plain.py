@@ -1,0 +1,64 @@
+"""Stress figures from the plain model of the methodology. None of the engine's stress code is used."""
+
+from decimal import Decimal
+from unittest.mock import patch
+
+from tests.engine.model.house import House
+
+MILLION = 10**6
+
+
+class RecordingHouse(House):
+    """Notes each member's URR and deficits at every close. It skips margin calls, which change neither."""
+
+    def __init__(self, factor, scenarios):
+        """A scenario gives a return from an instrument (None for an exchange rate) and the market."""
+        super().__init__()
+        self.factor, self.scenarios = factor, scenarios
+        self.closes = {}
+
+    def _test_thresholds(self):
+        pass
+
+    def _morning_call(self, member):
+        pass
+
+    def _close(self, member):
+        figures = member.figures()
+        row = {"urr": (self._stress_margin(member) - figures["initial_margin"]) / MILLION}
+        for name, move in self.scenarios.items():
+            loss, collateral = self._revalue(member, move)
+            deficit = max(0, loss - min(collateral, figures["requirement"] / MILLION))
+            row[name] = loss, deficit
+        self.closes.setdefault(self.market.today, {})[member.name] = row
+
+    def _stress_margin(self, member):
+        market, usual = self.market, self.market.interval
+
+        def widened(instrument, extra=0):
+            delivered = instrument.kind == "option" and instrument.otc and instrument.settlement == "physical"
+            underlying = market.instruments[instrument.underlying] if delivered else None
+            liquidity = float(getattr(underlying, "liquidity_interval", 0))
+            return (usual(instrument, extra) - liquidity) * self.factor + liquidity
+
+        repo = market.rules.repo_margin_interval * Decimal(str(self.factor))
+        rules = market.rules.model_copy(update={"repo_margin_interval": repo})
+        with patch.object(market, "interval", widened), patch.object(market, "rules", rules):
+            return sum(account["initial_margin"] for account in member.accounts().values())
+
+    def _revalue(self, member, move):
+        """Moves the prices themselves, and reads what the member then owes."""
+        market, before = self.market, self._owed(member)
+        prices = type(market.prices)(market.prices)
+        for symbol, price in market.prices.items():
+            instrument = market.instruments.get(symbol)
+            if instrument is None or instrument.kind != "option":
+                prices[symbol] = price + abs(price) * Decimal(str(move(instrument, market)))
+        rules = market.rules.model_copy(update={"option_mark": "model"})
+        with patch.object(market, "prices", prices), patch.object(market, "rules", rules):
+            return self._owed(member) - before, member.fund_value("margin") / MILLION
+
+    def _owed(self, member):
+        variation = sum(account["variation_margin"] for account in member.accounts().values())
+        fails = sum(member.worth(symbol, quantity, 1) for symbol, quantity in member.fails.items())
+        return (variation + member.cash_owed() + fails) / MILLION
