@@ -1,5 +1,6 @@
 """One commodity's arrays: making them, and making room in them."""
 
+import mmap
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import cast
@@ -23,7 +24,7 @@ class CommodityBook:
             commodity=np.zeros(1, layout.COMMODITY),
             specs=np.zeros(4, layout.SPEC),
             units=np.zeros(4, layout.UNIT),
-            risk_arrays=np.zeros((1, 4), layout.RISK_ARRAY),
+            risk_arrays=_risk_arrays(definition, 4),
             positions=np.zeros(16, layout.POSITION),
             cells=np.zeros(8, layout.CELL),
             cell_of=np.zeros(0, np.int32),
@@ -45,9 +46,6 @@ class CommodityBook:
         self.header["highest_charge"] = max(
             [definition.spread_charge, *(s.charge / max(map(abs, s.legs.values())) for s in listed)]
         )
-        if definition.concentration_threshold:
-            horizons = enlarged(self.tables.risk_arrays, layout.MAX_EXTRA_DAYS + 1, 0)
-            self.tables = self.tables._replace(risk_arrays=horizons)
 
     @property
     def exchange_rate(self) -> float:
@@ -67,8 +65,7 @@ class CommodityBook:
     def add_series(self, spec: Spec) -> int:
         row, tables = int(self.header["series"]), self.tables
         if row == len(tables.specs):
-            # Only the first horizon is copied. Memory for the others is not touched until a member needs it.
-            arrays = np.zeros((len(tables.risk_arrays), 2 * row), layout.RISK_ARRAY)
+            arrays = _risk_arrays(self.definition, 2 * row)
             arrays[0, :row] = tables.risk_arrays[0]
             tables.units["horizons"] = 1
             self.tables = tables._replace(
@@ -119,6 +116,13 @@ class CommodityBook:
             quantity, row, _, index = self.tables.positions[index].item()
             if quantity:
                 yield row, quantity
+
+
+def _risk_arrays(definition: Commodity, series: int) -> Rows:
+    """Room for every horizon. Fresh pages take no memory until written, and most horizons never are."""
+    shape = 1 + layout.MAX_EXTRA_DAYS if definition.concentration_threshold else 1, series
+    pages = mmap.mmap(-1, shape[0] * series * layout.RISK_ARRAY.itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, layout.RISK_ARRAY).reshape(shape)
 
 
 def spread_rows(spreads: list[tuple[dict[str, Decimal], Decimal]], numbers: Mapping[str, int]) -> Rows:
