@@ -3,6 +3,7 @@
 import mimetypes
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -23,6 +24,7 @@ from streams.errors import StreamError
 
 PAGES = Path(__file__).with_name("static")
 
+_NULL = {"type": "null"}
 _STATUS_CODES: dict[type[Exception], int] = {NotFound: 404, OutOfRange: 409, StreamError: 503}
 
 
@@ -31,8 +33,19 @@ class Problem(Frozen):
     """What is wrong, in one line."""
 
 
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """A field with no value is left out of an answer, so none that can be null is required."""
+        document = super().openapi()
+        for schema in document["components"]["schemas"].values():
+            fields = schema.get("properties", {})
+            required = schema.get("required", ())
+            schema["required"] = [name for name in required if _NULL not in fields[name].get("anyOf", ())]
+        return document
+
+
 def create_app(source: Source, access: Access) -> ASGIApp:
-    app = FastAPI(
+    app = _Api(
         title="marginstream console",
         version=version("marginstream"),
         description="Money is a decimal string with two places, in Canadian dollars.",

@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
 from functools import cache
 
 import httpx
@@ -34,6 +36,11 @@ USERS = {
     MEMBER: User(name="Treasury", role="member", member="M06"),
 }
 WITH_TOKENS, WITHOUT_TOKENS = Access(USERS, anonymous=False), Access({}, anonymous=True)
+
+WRITES = {
+    "/api/discretionary": {"member": "M06", "amount": 1, "reason": "why"},
+    "/api/call-cancel": {"call_id": "M06-1", "reason": "why"},
+}
 
 
 def event(type, id, time=NOW, **fields):
@@ -66,9 +73,10 @@ def afternoon():
 
 @cache
 def month_end():
-    """The demo's book, kept to the close that sizes the clearing fund."""
-    factor = event("rules", "factor", "2027-01-12T07:01:00-05:00", stress_factor=1.5)
-    return [*until("07:01"), factor, event("clock", "month-end", "2027-01-29T17:30:00-05:00")]
+    """The demo's opening book on a day whose close sizes the clearing fund."""
+    book = Simulation(replace(PRESETS["demo"], start=date(2027, 1, 29))).opening()
+    factor = event("rules", "factor", "2027-01-29T07:01:00-05:00", stress_factor=1.5)
+    return [*book, factor, event("clock", "month-end", "2027-01-29T17:30:00-05:00")]
 
 
 def engine_after(lines):
@@ -102,6 +110,15 @@ def read(client, path, token=None, **parameters):
     answer = client.get(path, params=parameters, headers=token and bearer(token))
     assert answer.status_code == 200, answer.text
     return answer.json()
+
+
+def every_request(client, member):
+    """One for each route in the OpenAPI document, so that a new route is covered without being listed."""
+    names = {"member": member, "call_id": f"{member}-1"}
+    bodies = WRITES | {"/api/what-if": {"member": member, "events": []}}
+    for path, methods in read(client, "/openapi.json")["paths"].items():
+        for method in methods:
+            yield {"method": method, "url": path.format(**names), "params": names, "json": bodies.get(path)}
 
 
 @contextmanager

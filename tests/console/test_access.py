@@ -4,21 +4,18 @@ import pytest
 
 from marginstream.console.access import read_tokens
 from marginstream.console.errors import ConsoleError
-from tests.console.house import AWKWARD, MEMBER, OPERATOR, OTHERS, READER, USERS, bearer, read
-
-WRITES = {
-    "/api/discretionary": {"member": "M06", "amount": 1, "reason": "why"},
-    "/api/call-cancel": {"call_id": "M06-1", "reason": "why"},
-}
-
-
-def every_request(client, member):
-    """One for each route in the OpenAPI document, so that a new route is covered without being listed."""
-    names = {"member": member, "call_id": f"{member}-1"}
-    bodies = WRITES | {"/api/what-if": {"member": member, "events": []}}
-    for path, methods in read(client, "/openapi.json")["paths"].items():
-        for method in methods:
-            yield {"method": method, "url": path.format(**names), "params": names, "json": bodies.get(path)}
+from tests.console.house import (
+    AWKWARD,
+    MEMBER,
+    OPERATOR,
+    OTHERS,
+    READER,
+    USERS,
+    WRITES,
+    bearer,
+    every_request,
+    read,
+)
 
 
 @pytest.mark.parametrize("headers", [{}, bearer("wrong"), bearer(OPERATOR[:-1]), {"Authorization": OPERATOR}])

@@ -3,6 +3,7 @@ import io
 import json
 from decimal import Decimal
 
+import jsonschema
 import pytest
 
 from marginstream.console.charges import charges_now
@@ -16,6 +17,7 @@ from tests.console.house import (
     demo_day,
     engine_after,
     event,
+    every_request,
     read,
     recorded,
     served,
@@ -237,3 +239,12 @@ def test_openapi_describes_every_route(console):
     for route in (route for methods in document["paths"].values() for route in methods.values()):
         assert route["description"] and route["security"]
     assert {"before", "after", "calls"} <= set(document["components"]["schemas"]["WhatIf"]["required"])
+
+
+def test_answers_are_as_openapi_describes_them(console):
+    document = read(console, "/openapi.json")
+    routes = (route for methods in document["paths"].values() for route in methods.values())
+    for route, request in zip(routes, every_request(console, "M06"), strict=True):
+        if content := route["responses"].get("200", {}).get("content", {}).get("application/json"):
+            schema = content["schema"] | {"components": document["components"]}
+            jsonschema.Draft202012Validator(schema).validate(console.request(**request).json())

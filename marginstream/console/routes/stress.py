@@ -57,8 +57,8 @@ def clearing_fund(source: TheSource, user: TheUser) -> Fund:
         return [one for one in sizing.contributions if user.sees(one.member)] if sizing else []
 
     return Fund(
-        in_force=shares(review and review.in_force),
-        if_sized_now=shares(review and review.if_sized_now),
+        in_force=shares(review.in_force if review else None),
+        if_sized_now=shares(review.if_sized_now if review else None),
         open_calls=[call for call in calls if user.sees(call.member)],
         review=review if user.sees(None) else None,
     )

@@ -6,19 +6,6 @@ import { number, words } from "../format.js";
 import { csvButton, link, panel } from "../parts.js";
 import { callsTable } from "../views/calls.js";
 
-const COLUMNS = [
-  "call",
-  "member",
-  "kind",
-  "status",
-  "issued",
-  "due",
-  "countdown",
-  "charge",
-  "amount",
-  "outstanding",
-  "reason",
-];
 const MOST = 500;
 
 export default ({ status }) => ({
@@ -31,7 +18,7 @@ export default ({ status }) => ({
         : link("calls", { status: choice }, words(choice ?? "all")),
     );
     const detail = `${calls.length > MOST ? `the newest ${MOST} of ` : ""}${number(calls.length)}`;
-    const list = callsTable(calls.slice(-MOST).reverse(), now, COLUMNS);
+    const list = callsTable(calls.slice(-MOST).reverse(), now);
     return panel("Calls", { detail, actions: [filters, csvButton("calls.csv", { status })] }, list);
   },
 });

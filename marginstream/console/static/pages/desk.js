@@ -14,12 +14,10 @@ const NEAR = 0.9; // of collateral
 export default () => ({ title: "Desk", load: () => get("api/desk"), view });
 
 function view({ totals, members, calls, timetable, notices }, { now }) {
-  const open = callsTable(
-    calls,
-    now,
-    ["call", "kind", "status", "due", "countdown", "outstanding"],
-    "No call is open.",
-  );
+  const open = callsTable(calls, now, {
+    only: ["call", "kind", "status", "due", "countdown", "outstanding"],
+    empty: "No call is open.",
+  });
   const leftOut = `${number(notices.parked_count)} · ${number(notices.reject_count)}`;
   return [
     tiles(

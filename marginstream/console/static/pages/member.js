@@ -11,19 +11,6 @@ import { figuresTable } from "../views/figures.js";
 import { noticePanels } from "../views/notices.js";
 import { accountsPanel, commodityPanels } from "../views/positions.js";
 
-const CALL_COLUMNS = [
-  "call",
-  "kind",
-  "status",
-  "issued",
-  "due",
-  "countdown",
-  "charge",
-  "amount",
-  "outstanding",
-  "reason",
-];
-
 export default ({ member, account, commodity }) => ({
   title: member ?? "Member",
   load: () => get("api/day", { member, account, commodity }),
@@ -39,7 +26,7 @@ function view(day, status) {
   ];
   const chart = dayChart(day.points, day.calls.filter((call) => call.breakdown).map(mark));
   const legend = `${date(statement.time)} · ▼ call · ▽ call with nothing to pay · shaded while short`;
-  const calls = callsTable(day.calls, status.now, CALL_COLUMNS);
+  const calls = callsTable(day.calls, status.now, { without: ["member"] });
   return [
     titleBar(member, details, link("what-if", { member }, "What-if"), chargeButton(statement, status)),
     tiles(

@@ -17,7 +17,9 @@ export default ({ scenario }) => ({
     const results = [...report.scenarios].sort(largestFirst((one) => one.largest));
     const chosen = results.find((one) => one.scenario === scenario) ?? results[0];
     const size = fund.review?.days.at(-1).fund;
-    const calls = callsTable(fund.open_calls, now, ["call", "status", "due", "countdown", "outstanding"]);
+    const calls = callsTable(fund.open_calls, now, {
+      only: ["call", "status", "due", "countdown", "outstanding"],
+    });
     return [
       fund.review && fundTiles(fund.review, size, results[0]),
       report.out_of_range.length > 0 &&

@@ -16,8 +16,8 @@ export function countdown(call, now) {
   return late ? h("b.late", {}, `${span(call.due, now)} late`) : `${span(now, call.due)} left`;
 }
 
-/** With the columns named, in that order. */
-export function callsTable(calls, now, names, empty) {
+/** `only` and `without` name columns. */
+export function callsTable(calls, now, { only, without = [], empty } = {}) {
   const columns = {
     call: ["Call", callLink],
     member: ["Member", (call) => memberLink(call.member)],
@@ -31,6 +31,7 @@ export function callsTable(calls, now, names, empty) {
     outstanding: [">Outstanding", (call) => amount(call.outstanding)],
     reason: ["~Reason", (call) => [call.reason, call.operator && muted(` (${call.operator})`)]],
   };
+  const names = (only ?? Object.keys(columns)).filter((name) => !without.includes(name));
   const rowClass = (call) => call.status === "overdue" && "urgent";
   return table(
     names.map((name) => columns[name]),

@@ -39,7 +39,7 @@ export function outcome({ before, after, calls, rejects, parked, ignored }, now)
       panel(
         "Calls it would make or change",
         {},
-        callsTable(calls, now, ["kind", "status", "due", "amount", "outstanding"]),
+        callsTable(calls, now, { only: ["kind", "status", "due", "amount", "outstanding"] }),
       ),
     panel("Figures", { detail: `${before.member} as at ${exactClock(before.time)}` }, figures),
   ];
