@@ -28,7 +28,6 @@ class House:
         check_kafka(settings)
         with closing(Positions(settings)) as positions:
             layout, sequencer = positions.layout(), positions.sequencer()
-        self.caught_up = True
         try:
             self._start(settings, _from_shards(settings, layout.count if layout else 1))
         except (Unavailable, Damaged, StateError) as error:
@@ -39,10 +38,8 @@ class House:
 
     def advance(self, timeout: float = 0.2) -> list[Message]:
         """Applies what is new in the journal. The messages are those that the shards publish."""
-        batches = self._journal.poll(timeout)
-        for batch in batches:
+        for batch in self._journal.poll(timeout):
             self._apply(batch)
-        self.caught_up = not batches or not self._journal.lag
         return self.engine.drain()
 
     def close(self) -> None:
