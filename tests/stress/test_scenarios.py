@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from engine.stress.historical import HISTORICAL
 from engine.stress.programme import StressTest, scenarios_in_force
 from models.scenarios import Shocks
 from tests.engine.desk import Desk
+from tests.engine.generator import random_events, seeds
 from tests.stress.houses import month_end
 
 NOTICE = Path(__file__).parents[3] / "shared/sources/notice-2014-219-stress-tests.txt"
@@ -146,6 +148,24 @@ def test_a_failed_delivery_is_a_short_position(desk):
     desk.share()
     desk.send("delivery_fail", member="M1", symbol="ACME", quantity=100)
     assert loss(desk, returns={"ACME": 0.3}) == 3000
+
+
+@pytest.mark.parametrize("seed", seeds(2))
+def test_the_most_extreme_scenarios_give_figures_and_leave_the_book_as_it_was(seed):
+    desk = Desk()
+    for body in random_events(seed):
+        desk.feed(body)
+    digest, test = desk.engine.digest(), StressTest(desk.engine.house)
+    for move, shift, volatility in product((-1, 10), (-1, 1), (-10, 10)):
+        shocks = Shocks(
+            scenario="extreme",
+            asset_classes=dict.fromkeys(("equity", "index", "fx", "other"), move),
+            yield_shifts=[{"days": 0, "shift": shift}],
+            volatility_shift=volatility,
+        )
+        for multiple in 1, 20:
+            assert all(row.loss.is_finite() for row in test.run(shocks, multiple).members)
+    assert desk.engine.digest() == digest
 
 
 def test_events_add_replace_and_withdraw_scenarios(desk):

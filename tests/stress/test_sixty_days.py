@@ -69,8 +69,9 @@ def test_each_days_largest_group_deficit_is_the_models():
         for name, row in day.items():
             groups[house.members[name].profile.group or name] += row["slump"][1]
         [(group, deficit)] = groups.most_common(1)
-        assert (report.largest.group, report.largest.scenario) == (group, "slump")
-        assert float(report.largest.deficit) == approx(deficit, abs=2 * CENTS)
+        found = report.largest and (report.largest.group, float(report.largest.deficit))
+        assert found == ((group, approx(deficit, abs=2 * CENTS)) if deficit else None)
+    assert sum(report.largest is not None for report in reports) > 30
 
 
 def test_two_shards_give_the_same_fund():
