@@ -97,6 +97,7 @@ class House:
         except events.Refused as refusal:
             self.ids.pop(_identity(event), None)
             self._reject(record, str(refusal))
+        self._forget_ids()
         self._test_thresholds()
         return True
 
