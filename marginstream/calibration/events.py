@@ -8,7 +8,7 @@ from pydantic_core import to_json
 from engine.calibration.method import CalibrationError
 from engine.stamper import MAX_JUMP
 from marginstream.calibration.report import Fields
-from marginstream.files.dates import locate, parse_moment
+from marginstream.files.dates import time_flag
 from models.decoding import Refusal, validate
 from models.fields import ReferenceEvent
 from models.time import TORONTO, to_instant
@@ -23,7 +23,10 @@ def amended(event: ReferenceEvent, **changes: object) -> Fields:
 def event_time(chosen: str | None, clock: datetime | None, live: bool, notes: list[str]) -> datetime:
     """Never before the reference data's clock: an older event would be ignored."""
     if chosen is not None:
-        return _parsed(chosen)
+        try:
+            return time_flag(chosen)
+        except ValueError as error:
+            raise CalibrationError(str(error)) from None
     now = datetime.now(TORONTO).replace(microsecond=0)
     if clock is None:
         return now
@@ -34,15 +37,6 @@ def event_time(chosen: str | None, clock: datetime | None, live: bool, notes: li
             f"the events are dated now; to `run` them after the files, use --time {clock.isoformat()}"
         )
     return now
-
-
-def _parsed(text: str) -> datetime:
-    moment = parse_moment(text)
-    try:
-        [day] = set(moment.readings.values())
-        return locate(day, moment)
-    except ValueError:
-        raise CalibrationError(f"--time: {text!r} is not one time, such as 2027-01-12T09:30") from None
 
 
 def encoded(events: list[Fields], time: datetime) -> list[bytes]:

@@ -16,6 +16,7 @@ from engine.calibration.method import CalibrationError, Changes, Model, Tail
 from marginstream.cli.connection import connected
 from marginstream.cli.output import Format, cannot_start, err, out, plain, table
 from marginstream.cli.reading import Command, load_house, reads_events
+from marginstream.cli.signatures import swap_parameters
 from marginstream.files.options import ReadOptions
 from streams.settings import Settings
 
@@ -130,8 +131,7 @@ def reports(command: Callable[..., "Report"]) -> Command:
         raise typer.Exit(1 if report.faults else 0)
 
     added = list(inspect.signature(run).parameters.values())[:-1]
-    kept = [each for name, each in own.items() if name not in ("reading", "reference")]
-    wraps(command)(run).__signature__ = inspect.Signature([*kept, *added])  # type: ignore[attr-defined]
+    swap_parameters(wraps(command)(run), command, ["reading", "reference"], added)
     return connected(reads_events(run))
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from marginstream.cli.output import cannot_start
+from marginstream.cli.signatures import swap_parameters
 from streams.errors import StreamError
 from streams.settings import Settings, SettingsError, read_properties
 
@@ -49,10 +50,7 @@ def connected(command: Callable[..., None]) -> Callable[..., None]:
         except StreamError as error:
             cannot_start(settings.redact(error))
 
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "settings"]
-    parameters = [*own, *map(_parameter, _OPTIONS)]
-    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    swap_parameters(with_options, command, ["settings"], map(_parameter, _OPTIONS))
     return with_options
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from marginstream.cli.output import cannot_start, err
+from marginstream.cli.signatures import swap_parameters
 from marginstream.files.errors import FileError
 from marginstream.files.options import DateOrder, DecimalMark, ReadOptions
 from streams.settings import Settings
@@ -75,10 +76,7 @@ def _with_flags(command: Command, flags: tuple[inspect.Parameter, ...]) -> Comma
         except FileError as error:
             cannot_start(error)
 
-    own = inspect.signature(command, eval_str=False).parameters.values()
-    parameters = [*(p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "reading"), *flags]
-    with_reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_reading.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    swap_parameters(with_reading, command, ["reading"], flags)
     return with_reading
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-from marginstream.files.cells import without_accents
+from marginstream.files.cells import quoted, without_accents
 from marginstream.files.options import DateOrder
 from models.time import TORONTO
 
@@ -86,6 +86,18 @@ def locate(day: date, moment: Moment) -> datetime:
             f"happens {happens} in Toronto, as the clocks change; add its offset, such as -05:00"
         )
     return local
+
+
+def time_flag(text: str, order: DateOrder | None = None) -> datetime:
+    """The value of `--time`. Raises ValueError with a whole sentence."""
+    moment = parse_moment(text)
+    days = {day for each, day in moment.readings.items() if order in (None, each)}
+    try:
+        if len(days) != 1:
+            raise ValueError("is not a time such as 2027-01-12T09:30")
+        return locate(days.pop(), moment)
+    except ValueError as error:
+        raise ValueError(f"--time {quoted(text)} {error}") from None
 
 
 def _day(text: str) -> Moment:

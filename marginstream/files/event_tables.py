@@ -6,7 +6,7 @@ from hashlib import blake2b
 from typing import Any
 
 from marginstream.files.cells import key_of, quoted, squeezed
-from marginstream.files.dates import locate, parse_moment
+from marginstream.files.dates import parse_moment, time_flag
 from marginstream.files.errors import FileError
 from marginstream.files.event_columns import column_values, with_unread
 from marginstream.files.options import ReadOptions
@@ -72,14 +72,10 @@ def _defaults(file: str, options: ReadOptions) -> Draft:
             known = ", ".join(sorted(types.choices.values()))
             raise FileError(file, f"--type {quoted(options.type)} is not one of {known}")
     if options.time:
-        moment = parse_moment(options.time)
-        days = {day for order, day in moment.readings.items() if options.date_order in (None, order)}
         try:
-            if len(days) != 1:
-                raise ValueError("is not a time such as 2027-01-12T09:30")
-            defaults["time"] = locate(days.pop(), moment).isoformat()
+            defaults["time"] = time_flag(options.time, options.date_order).isoformat()
         except ValueError as error:
-            raise FileError(file, f"--time {quoted(options.time)} {error}") from None
+            raise FileError(file, str(error)) from None
     return defaults
 
 

@@ -32,11 +32,12 @@ def calendar(
 
     The event's lists replace those in force, so include the current year.
     """
+    from marginstream.files.dates import time_flag
     from marginstream.holiday_calendar import holidays_of, rules_event
 
-    moment = _moment(time)
-    years = years or [moment.year, moment.year + 1]
     try:
+        moment = datetime.now(TORONTO).replace(microsecond=0) if time is None else time_flag(time)
+        years = years or [moment.year, moment.year + 1]
         holidays = holidays_of(min(years), max(years))
     except ValueError as error:
         cannot_start(error)
@@ -54,13 +55,3 @@ def calendar(
             soft_wrap=True,
         )
     typer.echo(json.dumps(rules_event(holidays, moment), indent=2 if output is Format.json else None))
-
-
-def _moment(text: str | None) -> datetime:
-    if text is None:
-        return datetime.now(TORONTO).replace(microsecond=0)
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        cannot_start(f"--time: {text!r} is not a time such as 2027-01-04T07:00:00-05:00")
-    return moment if moment.tzinfo else moment.replace(tzinfo=TORONTO)
