@@ -60,7 +60,7 @@ def test_the_table_shows_the_exchange_open_on_remembrance_day():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"), [(["1990"], "no calendar for 1990"), (["--time", "noon"], "--time: 'noon'")]
+    ("arguments", "cause"), [(["1990"], "no calendar for 1990"), (["--time", "noon"], "--time 'noon'")]
 )
 def test_bad_arguments_are_named(arguments, cause):
     result = calendar(*arguments)
