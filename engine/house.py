@@ -48,6 +48,7 @@ class House:
         """Members by the symbol that they have failed to deliver."""
         self.stale: dict[str, set[str]] = {}
         """Members by the symbol whose stale price they have been told of."""
+        self.stale_checked: object = None
         self.alarm = 0
         """Before this instant the passing of time alone does nothing."""
         self.applying: tuple[Entry, Decoded] | str = ""

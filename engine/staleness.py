@@ -20,8 +20,12 @@ def check(house: House) -> None:
     oldest = house.progress.clock - minutes * MINUTE
     if oldest < _market_hours(house)[0]:
         return
-    old = [symbol for symbol in house.listings.chains if house.market.quotes[symbol].time <= oldest]
-    for symbol in sorted({*old, *house.stale}):
+    quotes, checked = house.market.quotes, (house.progress.sequence, house.progress.business_date)
+    old = {symbol for symbol in house.listings.chains if quotes[symbol].time <= oldest}
+    # With no event since the last check, the holders of what was already stale have not changed.
+    symbols = old - house.stale.keys() if checked == house.stale_checked else old | house.stale.keys()
+    house.stale_checked = checked
+    for symbol in sorted(symbols):
         told, holders = house.stale.pop(symbol, set()), _holders(house, symbol)
         for name in sorted(told - holders):
             house.outbox.end("stale_price", name, symbol)

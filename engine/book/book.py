@@ -1,8 +1,7 @@
 """The Python face of the kernels: every member's positions, by number."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -111,16 +110,8 @@ class Book:
             self._remargin(self.tables, self.commodities[name].tables)
         self.calm = False
 
-    @contextmanager
-    def stressed(self, factor: float) -> Iterator[None]:
-        """Within it, every margin interval is multiplied by the factor."""
-        try:
-            self.set_stress(factor)
-            yield
-        finally:
-            self.set_stress(1.0)
-
     def set_stress(self, factor: float) -> None:
+        """Multiplies every margin interval, until it is set back to 1."""
         self.settings["stress"] = factor
         for commodity in self.commodities.values():
             self.revalue(commodity, commodity.rows)

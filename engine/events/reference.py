@@ -15,6 +15,8 @@ from models.reference import Haircut, InterSpread, Member, Profile
 from models.rules import Parameters, Rules
 from models.scenarios import Scenario
 
+MAX_SCENARIOS = 500  # each is run at every close, and listed in one message
+
 # A change of any of these builds the book again.
 _BUILT_IN = (
     "option_mark",
@@ -82,5 +84,8 @@ def haircut(house: House, event: Haircut, instant: int) -> None:
 
 
 def scenario(house: House, event: Scenario, instant: int) -> None:
-    if not is_late(event, house.market.scenarios.get(event.scenario)):
-        house.market.scenarios.put(event.scenario, event)
+    scenarios = house.market.scenarios
+    if event.scenario not in scenarios and len(scenarios) >= MAX_SCENARIOS:
+        raise Refusal("over_limit", f"scenario: there are already {MAX_SCENARIOS}; reuse the name of one")
+    if not is_late(event, scenarios.get(event.scenario)):
+        scenarios.put(event.scenario, event)
