@@ -47,14 +47,16 @@ async function load() {
   const current = shown;
   const basis = status;
   if (!basis || current.loadingSince || current.version === basis.version) return;
-  if (current.version && Date.now() - current.loadedAt < current.page.restMs) return;
+  if (current.version && Date.now() < current.restUntil) return;
   current.loadingSince = Date.now();
   try {
     Object.assign(current, { data: await current.page.load(), version: basis.version, basis, error: null });
   } catch (error) {
     current.error = error;
   }
-  Object.assign(current, { loadingSince: null, loadedAt: Date.now() });
+  // The console applies no entries while it works out a page, so a slow one is asked for less often.
+  const rest = current.page.restMs ?? Math.min(3 * (Date.now() - current.loadingSince), STALE_MS);
+  Object.assign(current, { loadingSince: null, restUntil: Date.now() + rest });
   if (current === shown) draw();
 }
 
