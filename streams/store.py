@@ -5,7 +5,7 @@
 <prefix>shard:<n>:<table>    a hash for each of the engine's tables
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from typing import Any, NamedTuple
@@ -26,6 +26,8 @@ PEEK_TIMEOUT = 0.5
 CHANGES_TIMEOUT = 3
 LOAD_TIMEOUT = 15  # it may queue behind other shards' loads, and giving up means a replay
 WHOLE_TIMEOUT = 60
+
+SEND_BYTES = 2**20  # at a time, so that a whole state is never held packed as well
 
 Command = tuple[Any, ...]
 
@@ -114,7 +116,9 @@ class Store:
             step.watch(self._position)
             self._check(step.get(self._position))
             dropped = [name.decode() for name in step.smembers(self._tables)] if whole else changes.dropped
-            _transact(step.connection, [*self._commands(dropped, changes), ("SET", self._position, encoded)])
+            _transact(
+                step.connection, chain(self._commands(dropped, changes), [("SET", self._position, encoded)])
+            )
         self._expected = encoded
 
     def clear(self) -> None:
@@ -159,12 +163,17 @@ class Store:
             raise Unavailable(f"Redis at {self._settings.redis_address} failed: {reason}") from None
 
 
-def _transact(connection: redis.Connection, commands: list[Command]) -> None:
+def _transact(connection: redis.Connection, commands: Iterable[Command]) -> None:
     """A pipeline would handle each argument in Python, which costs several times as much."""
-    commands = [("MULTI",), *commands, ("EXEC",)]
+    packed, count = bytearray(), 0
     try:
-        connection.send_packed_command([b"".join(map(hiredis.pack_command, commands))])
-        *_, results = [connection.read_response() for _ in commands]
+        for command in chain([("MULTI",)], commands, [("EXEC",)]):
+            packed += hiredis.pack_command(command)
+            count += 1
+            if len(packed) >= SEND_BYTES or command == ("EXEC",):
+                connection.send_packed_command([packed])
+                packed = bytearray()
+        *_, results = [connection.read_response() for _ in range(count)]
     except BaseException:
         connection.disconnect()  # or the replies still due would answer later commands
         raise

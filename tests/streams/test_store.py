@@ -36,7 +36,7 @@ def store(settings):
 
 
 def test_changes_drop_then_remove_then_write(store):
-    written = {"member:ids:M:1": {"t2": b"b"}, "house:big": {str(n): b"" for n in range(20_000)}}
+    written = {"member:ids:M:1": {"t2": b"b"}, "house:big": {str(n): b"x" * 100 for n in range(20_000)}}
     store.write(
         at(2), Changes(written=written, removed={"house:prices": ["SXF"]}, dropped=["member:ids:M:1"])
     )
