@@ -124,10 +124,9 @@ def load_house(files: list[Path] | None, reading: ReadOptions, settings: Setting
         return load_with_progress(files, reading)
     announce_compiling()
 
-    from streams.house import House
+    from streams.live_engine import live_engine
 
-    with House(settings) as house:
-        return house.engine
+    return live_engine(settings)
 
 
 def report_left_out(rejected: int, parked: int, advice: str = "") -> None:

@@ -9,11 +9,11 @@ import pytest
 from engine.engine import Engine
 from streams.embedded import EmbeddedRedis
 from streams.errors import Halt, Unavailable
-from streams.house import House
 from streams.kafka.transactions import Record, write_now
+from streams.live_engine import live_engine
 from streams.positions import Positions
 from streams.store import Store
-from tests.streams.system import System, eventually, figures
+from tests.streams.system import System, figures
 
 
 def recoveries(caplog):
@@ -68,8 +68,7 @@ def test_calls_go_on_while_redis_is_away_and_it_is_rewritten_after(system, two_d
             system.apply(two_days[:half])
             redis.stop()
             system.apply(two_days[half:])
-            with House(system.settings) as house:
-                assert figures(house.engine) == figures(system.unbroken_run())
+            assert figures(live_engine(system.settings)) == figures(system.unbroken_run())
             redis.start()
             system.assert_as_an_unbroken_run()
 
@@ -127,16 +126,3 @@ def test_it_stops_rather_than_go_on_from_another_state(system, two_days, change,
 
     with pytest.raises(Halt, match=complaint), system.serving():
         pass
-
-
-def test_the_house_follows_the_live_system(system, two_days):
-    half, seen = len(two_days) // 2, []
-    with system.serving(shards=2):
-        system.apply(two_days[:half])
-        with House(system.settings) as house:
-            opened = house.engine.sequence
-            system.apply(two_days[half:])
-            whole = system.unbroken_run()
-            eventually(lambda: seen.extend(house.advance()) or house.engine.sequence == whole.sequence)
-    assert seen == [message for message in whole.messages if message.sequence > opened]
-    assert figures(house.engine) == figures(whole)

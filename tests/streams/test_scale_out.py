@@ -9,7 +9,7 @@ from engine.engine import Engine
 from engine.stamper import Stamper
 from models.messages import Call
 from streams.embedded import free_port
-from streams.house import House
+from streams.live_engine import live_engine
 from streams.progress import read_progress
 from tests.streams.system import PATIENCE, eventually, figures, page
 
@@ -40,8 +40,7 @@ def test_any_number_of_shards_gives_the_same_calls(system, two_days, calls_witho
         system.assert_as_an_unbroken_run()
     assert len(read_progress(system.settings).shards) == shards
     assert served_calls(system) == calls_without_servers
-    with House(system.settings) as house:
-        assert figures(house.engine) == figures(system.unbroken_run())
+    assert figures(live_engine(system.settings)) == figures(system.unbroken_run())
 
 
 def test_the_shard_count_changes_with_no_call_lost_or_repeated(system, two_days, calls_without_servers):

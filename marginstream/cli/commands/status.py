@@ -27,13 +27,12 @@ def status(
     """Show the live system: its lag, members, open calls and parked events."""
     from marginstream.cli.render import calls_table, members_table, statement_view, write_json
     from models.time import to_local
-    from streams.house import House
+    from streams.live_engine import live_engine
     from streams.progress import read_progress
 
     progress = read_progress(settings)
     announce_compiling()
-    with House(settings) as house:
-        engine = house.engine
+    engine = live_engine(settings)
     if member is not None and member not in engine.members():
         cannot_start(f"there is no member {member}")
     statements = engine.statements(full=False) if member is None else [engine.statement(member, full=True)]
