@@ -1,7 +1,7 @@
 """How kernels are compiled. Never with `fastmath`: a replay must give the same bits on any machine."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from zlib import crc32
@@ -11,7 +11,7 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_njit = partial(cast(Any, numba.njit), _nrt=False, error_model="numpy")
 
 # Numba's cache watches only a kernel's own file, not the files of the functions that it calls.
 _SOURCES = ("jit.py", "pricing/elementary.py", "pricing/options.py", "book/layout.py", "book/kernels/*.py")
@@ -21,18 +21,18 @@ _EDITION = f"{crc32(b''.join(p.read_bytes() for s in _SOURCES for p in sorted(_H
 
 def inline(function: F) -> F:
     """A step of a kernel, merged into its caller."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _njit(forceinline=True, no_cpython_wrapper=True)(function))
 
 
 def routine(function: F) -> F:
     """A step that is too large to merge into each caller."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _njit(no_cpython_wrapper=True)(function))
 
 
 def kernel(function: F) -> F:
     """A function that Python calls. Its machine code is kept on disk."""
     function.__qualname__ += f"_{_EDITION}"
-    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(F, _njit(cache=True)(function))
 
 
 def bind(function: F, *samples: object) -> F:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from engine.pricing.options import implied_volatility
 from models.money import to_micros
 from models.reference import Commodity, InterSpread
 from models.rules import Parameters
+from models.time import to_local
 
 # Member 0 and its account 0 belong to nobody. They margin a set of positions on its own.
 SCRATCH = 0
@@ -167,7 +169,7 @@ class _Kernels(NamedTuple):
 @cache
 def _kernels() -> _Kernels:
     """Compiles or loads them all, so that no event waits for one."""
-    sample = Commodity.model_construct(commodity="", asset_class="other")
+    sample = Commodity(id="-", time=to_local(0), commodity="-", asset_class="other", contract_size=Decimal(1))
     house, book = _house_tables(), CommodityBook(sample, 1.0, NONE)
     bind(implied_volatility, True, True, *[0.0] * 6)
     return _Kernels(

@@ -129,7 +129,7 @@ def spread_rows(spreads: list[tuple[dict[str, Decimal], Decimal]], numbers: Mapp
     """From each spread's legs, and its charge or credit rate."""
     rows = np.zeros(len(spreads), layout.SPREAD)
     for row, (legs, rate) in zip(rows, spreads, strict=True):
-        row["size"], row["rate"] = len(legs), rate
+        row["leg_count"], row["rate"] = len(legs), rate
         row["legs"][: len(legs)] = [numbers[name] for name in legs]
         row["ratios"][: len(legs)] = list(legs.values())
     return rows

@@ -88,7 +88,7 @@ NET = _record(*_each("i8", "contracts add_on"), ("changed", "?"))
 
 # Legs are tiers within a commodity, or links between commodities. `formed` is the last count, to explain it.
 SPREAD = _record(
-    ("size", "i8"), ("legs", "i8", MAX_LEGS), ("ratios", "f8", MAX_LEGS), *_each("f8", "rate formed")
+    ("leg_count", "i8"), ("legs", "i8", MAX_LEGS), ("ratios", "f8", MAX_LEGS), *_each("f8", "rate formed")
 )
 
 COMMODITY = _record(
@@ -154,7 +154,7 @@ SETTINGS = _record(
     *_each("f8", "stress extreme_move extreme_weight"),
     *_each("i8", "extra_days minimum_call"),
     # Working space. The tranches stay as last computed, to explain them.
-    ("values", "f8", (3, 8)),
+    ("gains", "f8", (3, 8)),
     ("netted", "i8", (MAX_EXTRA_DAYS + 1, MAX_SCENARIOS + 1)),
     ("tranche_count", "i8"),
     ("tranches", "f8", (MAX_EXTRA_DAYS + 1, 3)),

@@ -1,6 +1,7 @@
 """Which maturity bucket a bond is in, and each bucket's margin interval."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 
@@ -24,9 +25,10 @@ class Buckets:
     def place(self, days_to_maturity: int) -> tuple[Commodity, Bucket]:
         """The bucket that holds it, or else the nearest."""
 
-        def distance(pair: tuple[Bucket, Commodity]) -> tuple[float, bool]:
+        def distance(pair: tuple[Bucket, Commodity]) -> tuple[Decimal, bool]:
             start, end = pair[0].from_years * 365, pair[0].to_years * 365
-            return float(max(start - days_to_maturity, days_to_maturity - end, 0)), days_to_maturity <= start
+            outside = max(start - days_to_maturity, days_to_maturity - end, Decimal(0))
+            return outside, days_to_maturity <= start
 
         bucket, commodity = min(self._buckets, key=distance)
         return commodity, bucket

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 import redis
-from engine.state import STATE_VERSION
 
+from engine.state import STATE_VERSION
 from marginstream.audit.rewind import rewind
 from models.messages import Figures
 from streams import positions

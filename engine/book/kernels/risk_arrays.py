@@ -52,7 +52,7 @@ def fill_risk_array(
     array.scan_range = step * size
 
     # Gains for one point of size, by volatility and rung.
-    gains, losses = settings["values"], array.losses
+    gains, losses = settings.gains, array.losses
     shifts = 1 if commodity.scenarios == 8 else 3
     rungs = commodity.scenarios // min(shifts, 2)  # always 8, but a constant is unrolled and not vectorised
     for shift in range(shifts):

@@ -40,7 +40,7 @@ def post_credits(house: HouseTables, link: Record, account: int) -> None:
     for number in range(link.first_spread, link.end_spread):
         spread = house.spreads[number]
         count = _form(spread, house.left)
-        for leg in range(spread["size"] if count else 0):
+        for leg in range(spread.leg_count if count else 0):
             offset = house.offsets[spread.legs[leg], account]
             offset.credit += bounded(spread.rate * (count * abs(spread.ratios[leg])) * offset.unit_risk)
 
@@ -58,9 +58,9 @@ def _form(spread: Record, left: Rows) -> float:
     """Forms as many as the contracts left allow, in whichever direction, and uses those contracts up."""
     direction = 1.0 if left[spread.legs[0]] * spread.ratios[0] > 0 else -1.0
     most = 1e30
-    for leg in range(spread["size"]):
+    for leg in range(spread.leg_count):
         most = min(most, max(direction * left[spread.legs[leg]] / spread.ratios[leg], 0.0))
-    for leg in range(spread["size"] if most else 0):
+    for leg in range(spread.leg_count if most else 0):
         left[spread.legs[leg]] -= bounded(direction * most * spread.ratios[leg])
     spread.formed = most / CONTRACT
     return most / CONTRACT
