@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -33,12 +34,14 @@ def test_nothing_is_lost_or_repeated():
 @pytest.mark.parametrize(
     ("without", "fault", "finding"),
     [
-        ("fencing", "pause-shard-before-commit", "where `run` gives"),
+        # The woken process repeats its calls. If it was also the sequencer, it may fork the journal first.
+        ("fencing", "pause-shard-before-commit", r"where `run` gives|FAILED.*entr(y|ies) \d+"),
         ("position-check", "redis-rolled-back", "Redis holds a wrong state"),
-        ("backlog-first", "outage-across-10:30", "('EARLY', '100000.00', 'issued')"),
+        ("backlog-first", "outage-across-10:30", "'EARLY', '100000.00', 'issued'"),
     ],
+    ids=["fencing", "position-check", "backlog-first"],
 )
 def test_the_check_fails_when_a_safeguard_is_taken_away(kafka, without, fault, finding):
     code, output = chaos("--kafka", kafka, "--without", without, "--only", fault)
     assert code == 1, output
-    assert finding in output
+    assert re.search(finding, output), output
