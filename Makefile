@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# More than the cores of a small machine: the server tests mostly wait.
+WORKERS ?= 3
 BIN := .venv/bin
 
 .PHONY: install demo test lint chaos bench pins
@@ -17,7 +19,7 @@ demo: install
 	$(BIN)/marginstream demo
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

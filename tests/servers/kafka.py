@@ -1,5 +1,6 @@
 """Apache Kafka as one KRaft node on loopback, from jars that Maven resolves once into the user's cache."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -43,15 +44,17 @@ def resolve_jars():
     if not shutil.which("mvn"):
         raise Unavailable("there is no mvn on the PATH to fetch Kafka with")
     cache.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=cache) as scratch:
+    with (cache / "lock").open("w") as lock, TemporaryDirectory(dir=cache) as scratch:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # test workers would race in Maven's own cache
+        if jars.is_dir():
+            return jars
         fetched = Path(scratch) / "jars"
         shutil.copy(POM, scratch)
         command = ["mvn", "-B", "-q", "dependency:copy-dependencies", f"-DoutputDirectory={fetched}"]
         done = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
         if done.returncode:
             raise Unavailable(f"mvn could not fetch Kafka: {(done.stdout + done.stderr).strip()[:300]}")
-        if not jars.is_dir():
-            fetched.rename(jars)  # whole or not at all
+        fetched.rename(jars)  # whole or not at all
     return jars
 
 
