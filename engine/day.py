@@ -74,5 +74,5 @@ def _expire(house: House, member: Member, expired: dict[str, Future | Option], y
                 continue  # until an exercise event removes it
         currency = house.market.currency(instrument)
         proceeds = positions.worth(quantity, float(instrument.contract_size), price)
-        member.cash.put_amount(currency, member.cash.get(currency, 0) - proceeds)
+        member.cash.add(currency, -proceeds)
         member.positions.remove(member.accounts[account].prefix + symbol)

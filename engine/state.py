@@ -62,14 +62,16 @@ class Table(dict[str, V]):
 
     __slots__ = ("appended", "changed", "layout")
 
-    def __init__(self, layout: Layout[V]) -> None:
+    def __init__(self, layout: Layout[V], stored: bool) -> None:
         self.layout = layout
-        self.changed: set[str] = set()
+        self.changed: set[str] | None = set() if stored else None
+        """None while there is no stored copy to differ from, as in `run`."""
         self.appended = 0
 
     def put(self, name: str, value: V) -> None:
         self[name] = value
-        self.changed.add(name)
+        if self.changed is not None:
+            self.changed.add(name)
 
     def append(self, name: str, value: V) -> None:
         """For a new name in a table that never loses one. Its place at the end marks it, at no cost."""
@@ -77,23 +79,30 @@ class Table(dict[str, V]):
         self.appended += 1
 
     def remove(self, name: str) -> None:
-        if name in self:
-            del self[name]
+        if self.pop(name, None) is not None and self.changed is not None:
             self.changed.add(name)
 
-    def put_amount(self: "Table[int]", name: str, amount: int) -> None:
-        """Zero is not stored."""
-        if amount:
-            self[name] = amount
+    def add(self: "Table[int]", name: str, amount: int) -> None:
+        """A total of zero is not stored."""
+        if total := self.get(name, 0) + amount:
+            self[name] = total
         else:
             self.pop(name, None)
-        self.changed.add(name)
+        if self.changed is not None:
+            self.changed.add(name)
+
+    def take_changed(self) -> set[str]:
+        names = set(self) if self.changed is None else self.changed
+        names.update(islice(reversed(self), self.appended))
+        self.changed, self.appended = set(), 0
+        return names
 
 
 class Store:
     def __init__(self, shard: Shard, state: State | None = None) -> None:
         self._tables: dict[str, Table[Any]] = {}
         self._dropped: list[str] = []
+        self._stored = state is not None
         self._unopened = {} if state is None else _owned(state, shard)
         self._unopened.pop(_FORMAT, None)
         table = self.table(plain_layout("format", int))
@@ -103,7 +112,7 @@ class Store:
     def table(self, layout: Layout[V], member: str | None = None) -> Table[V]:
         key = _key(layout, member)
         if key not in self._tables:
-            self._tables[key] = table = Table(layout)
+            self._tables[key] = table = Table(layout, self._stored)
             stored = self._unopened.pop(key, {})
             try:
                 table.update(zip(stored, map(layout.decode, stored.values()), strict=True))
@@ -138,17 +147,15 @@ class Store:
 
     def changes(self) -> Changes:
         changes = Changes(dropped=self._dropped)
-        self._dropped = []
+        self._dropped, self._stored = [], True
         for key, table in self._tables.items():
-            if table.changed or table.appended:
-                table.changed.update(islice(reversed(table), table.appended))
-                if removed := [name for name in table.changed if name not in table]:
+            if table.changed is None or table.changed or table.appended:
+                names = table.take_changed()
+                if removed := [name for name in names if name not in table]:
                     changes.removed[key] = removed
-                    table.changed.difference_update(removed)
-                if table.changed:
-                    changes.written[key] = _encoded(table, table.changed)
-                table.changed.clear()
-                table.appended = 0
+                    names.difference_update(removed)
+                if names:
+                    changes.written[key] = _encoded(table, names)
         return changes
 
 

@@ -31,17 +31,15 @@ def trade(house: House, event: PlainTrade | Trade, instant: int) -> bytes:
     account = member.accounts.get(event.account) or house.account(member, event.account)
     quantity = event.quantity if event.side == "buy" else -event.quantity
     paid = positions.worth(quantity, listing.size, price)
-    balance = member.cash.get(listing.currency, 0) + paid
-    if not -MOST_CASH <= balance <= MOST_CASH:
+    if abs(member.cash.get(listing.currency, 0) + paid) > MOST_CASH:
         raise over_limit("quantity")
     home = paid if listing.currency == HOME_CURRENCY else 0
     if not house.book.trade(listing.book, account.index, listing.row, quantity, home):
         house.book.trade(listing.book, account.index, listing.row, -quantity, -home)
         raise over_limit("quantity")
 
-    name = account.prefix + symbol
-    member.positions.put_amount(name, member.positions.get(name, 0) + quantity)
-    member.cash.put_amount(listing.currency, balance)
+    member.positions.add(account.prefix + symbol, quantity)
+    member.cash.add(listing.currency, paid)
     if not listing.plain:
         _hold_premium(house, member, listing, event.id, paid)
     if house.parking.by_need:

@@ -23,8 +23,7 @@ def held(member: Member) -> Iterator[tuple[str, str, int]]:
 
 def change(house: House, member: Member, account_name: str, symbol: str, quantity: int) -> None:
     account, listing = house.account(member, account_name), house.listings[symbol]
-    name = account.prefix + symbol
-    member.positions.put_amount(name, member.positions.get(name, 0) + quantity)
+    member.positions.add(account.prefix + symbol, quantity)
     house.book.trade(listing.book, account.index, listing.row, quantity)
 
 

@@ -72,7 +72,7 @@ def revalue_asset(house: House, asset: str) -> None:
 
 
 def add_cash(house: House, member: Member, currency: str, owed: int) -> None:
-    member.cash.put_amount(currency, member.cash.get(currency, 0) + owed)
+    member.cash.add(currency, owed)
     post_cash(house, member)
 
 

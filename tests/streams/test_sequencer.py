@@ -127,7 +127,7 @@ def test_a_replaced_sequencer_cannot_commit(system):
         new.commit(eventually(new.prepare))
         with pytest.raises(KafkaException, match=r"(?i)fenced"):
             old.commit(stale)
-    assert len(journalled(system)) == 1
+    assert len(eventually(lambda: journalled(system))) == 1  # the commit marker follows a moment later
 
 
 def test_input_deleted_before_it_was_read_stops_the_start_until_an_operator_accepts_it(system):
