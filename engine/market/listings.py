@@ -94,10 +94,14 @@ class Listings(dict[str, Listing]):
             instrument, book, row, self._names[symbol], specs[0].size, commodity.currency, plain
         )
         self[symbol] = listing
-        self.by_row.update({(book, row): listing for row in listing.span})
+        span = listing.span
+        for row in span:
+            self.by_row[book, row] = listing
         borrows = isinstance(instrument, Option) and self._market.borrows_volatility(instrument)
-        self.chains.setdefault(listing.priced_by, Chain(book)).add(listing, borrows)
-        self._book.reprice(book, np.array(listing.span))
+        if listing.priced_by not in self.chains:
+            self.chains[listing.priced_by] = Chain(book)
+        self.chains[listing.priced_by].add(listing, borrows)
+        self._book.reprice(book, np.arange(span.start, span.stop))
         return listing
 
     def _delist(self, symbol: str) -> Listing:

@@ -16,7 +16,7 @@ def worth(quantity: int, size: float, price: float) -> int:
 
 def held(member: Member) -> Iterator[tuple[str, str, int]]:
     """As (account, symbol, quantity). The positions may change meanwhile."""
-    for name, quantity in list(member.positions.items()):
+    for name, quantity in zip(list(member.positions), list(member.positions.values()), strict=True):
         account, symbol = split(name, 2)
         yield account, symbol, quantity
 
