@@ -5,7 +5,7 @@ from engine.events.cutoffs import note_if_late
 from engine.events.limits import MOST_CASH, over_limit
 from engine.house import House
 from engine.intake import needs
-from engine.intake.ids import BOND_TRADE, FILL, Fill
+from engine.intake.ids import BOND_TRADE, FILL, MAX_FILL, Fill
 from engine.intake.needs import Missing
 from engine.market.listings import Listing
 from engine.members import positions, standing
@@ -28,6 +28,8 @@ def trade(house: House, event: PlainTrade | Trade, instant: int) -> bytes:
             return bonds.cash_trade(house, member, instrument, event, instant)
         listing = _tradable(house, instrument, price)
 
+    if event.quantity > MAX_FILL:
+        raise Refusal("over_limit", f"quantity: one trade is at most {MAX_FILL:,} contracts")
     account = member.accounts.get(event.account) or house.account(member, event.account)
     quantity = event.quantity if event.side == "buy" else -event.quantity
     paid = positions.worth(quantity, listing.size, price)

@@ -87,7 +87,8 @@ class Fill(NamedTuple):
 
 
 # A day has millions of ids, so each has only bytes: a packed fill, or a letter and a fingerprint.
-FILL = struct.Struct("<iiqdq?")
+FILL = struct.Struct("<iiidq?")
+MAX_FILL = 2**31 - 1  # contracts
 BOND_TRADE, OTHER = "b", "e"
 
 

@@ -67,10 +67,7 @@ def update(house: House, member: Member, call: Call, **changes: Any) -> None:
 
 def _send(house: House, member: Member, call: Call) -> None:
     house.outbox.send(call)
-    if call.outstanding:
-        member.calls.put(call.call_id, call)
-    else:
-        member.calls.remove(call.call_id)
+    member.keep_call(call)
     post_standing(house, member)
 
 

@@ -9,6 +9,7 @@ import msgspec
 from engine.intake.ids import IdWindow, Names
 from engine.state import Layout, Store, Table, join, model_layout, plain_layout
 from models.messages import Call
+from models.money import to_micros
 from models.reference import Profile
 
 
@@ -92,6 +93,7 @@ class Member:
         self.premiums = store.table(PREMIUMS, name)
         self.fails = store.table(FAILS, name)
         self.calls = store.table(CALLS, name)
+        self.outstanding = sum(to_micros(call.outstanding) for call in self.calls.values())
         self._ledger: Table[Ledger] = store.table(LEDGER, name)
         if not self._ledger:
             self._ledger.put("ledger", Ledger())
@@ -119,6 +121,15 @@ class Member:
 
     def record(self, **amounts: int | None) -> None:
         self._ledger.put("ledger", msgspec.structs.replace(self.ledger, **amounts))
+
+    def keep_call(self, call: Call) -> None:
+        """Only while something is outstanding."""
+        before = self.calls.get(call.call_id)
+        self.outstanding += to_micros(call.outstanding - (before.outstanding if before else 0))
+        if call.outstanding:
+            self.calls.put(call.call_id, call)
+        else:
+            self.calls.remove(call.call_id)
 
     def open_calls(self) -> list[Call]:
         """Oldest first."""

@@ -41,10 +41,6 @@ def otc_premium(house: House, member: Member) -> int:
     return whole_cents(_in_home_currency(house, member.premium_totals))
 
 
-def outstanding(member: Member) -> int:
-    return sum(to_micros(call.outstanding) for call in member.calls.values())
-
-
 def revalue_member(house: House, member: Member) -> None:
     member.collateral = {
         asset: collateral_value(house, asset, quantity)
@@ -88,7 +84,7 @@ def post_standing(house: House, member: Member) -> None:
         collateral=_capped(whole_cents(sum(member.collateral.values()))),
         otc_premium=_capped(otc_premium(house, member)),
         charges=_capped(unsettled + ledger.discretionary + ledger.capital_charge + ledger.mismatch_charge),
-        outstanding=_capped(outstanding(member)),
+        outstanding=_capped(member.outstanding),
         waived=_capped(ledger.waived),
         has_capital=profile.capital is not None,
         capital=whole_cents(to_micros(profile.capital)) if profile.capital else 0,

@@ -77,7 +77,7 @@ def _amounts(house: House, member: Member) -> dict[str, int]:
         "requirement": totals.requirement,
         "collateral": sum(member.collateral.values()),
         "shortfall": totals.shortfall,
-        "outstanding": standing.outstanding(member),
+        "outstanding": member.outstanding,
         "capital_shortfall": totals.capital_shortfall,
     }
 
