@@ -29,7 +29,7 @@ def prepare_to_serve(settings: Settings, options: ServeOptions, stopping: Event)
     _await(lambda: _set_up_kafka(settings, options), deadline, stopping)
     if not stopping.is_set():
         if not is_compiled():
-            log.info("compiling the margin kernels; this happens once and takes about a minute")
+            log.info("compiling the margin kernels; this happens once and takes up to a minute")
         Engine()  # loads the kernels now, so that a takeover does not wait for them
 
 

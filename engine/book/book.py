@@ -154,7 +154,7 @@ class Book:
 
 
 def is_compiled() -> bool:
-    """False on the first start, when making a book takes about half a minute."""
+    """False on the first start, when making a book takes up to a minute."""
     return all(map(is_cached, (cells.trade, cells.remargin, risk_arrays.reprice, implied_volatility)))
 
 

@@ -84,7 +84,7 @@ def announce_compiling() -> None:
     from engine.book.book import is_compiled
 
     if not is_compiled():
-        err.print("Compiling the margin kernels. This takes about a minute, once.", soft_wrap=True)
+        err.print("Compiling the margin kernels. This takes up to a minute, once.", soft_wrap=True)
 
 
 def with_progress(records: Iterable[Item], step: int = 20_000) -> Iterator[Item]:
