@@ -56,7 +56,7 @@ class Outbox:
     def end(self, kind: str, member: str | None, subject: str = "") -> None:
         conditions, name = self._store.table(ALERTS, member), join(kind, subject)
         if name in conditions:
-            message = f"Ended: {conditions[name]}"
+            message = f"No longer so: {conditions[name]}"
             conditions.remove(name)
             self._alert(kind, "ended", member, subject, message)
 
