@@ -133,7 +133,9 @@ class ClearingFund:
                 )
                 self._alert(notice, kind="fund_exceeded", state="began", message=self._exceeded)
         elif self._exceeded is not None:
-            self._alert(notice, kind="fund_exceeded", state="ended", message=f"Ended: {self._exceeded}")
+            self._alert(
+                notice, kind="fund_exceeded", state="ended", message=f"No longer so: {self._exceeded}"
+            )
             self._exceeded = None
 
     def _call(self, notice: FundNotice, sizing: FundSizing, minimum: Decimal, due: datetime) -> None:
