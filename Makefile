@@ -1,6 +1,6 @@
 PYTHON ?= python3
 # More than the cores of a small machine: the server tests mostly wait.
-WORKERS ?= 3
+WORKERS ?= 4
 BIN := .venv/bin
 
 .PHONY: install demo test lint chaos bench pins
